@@ -1,0 +1,40 @@
+"""The pieces of one PTMRG step: joining a column to a block and cutting the joined legs."""
+
+from __future__ import annotations
+
+import symtn as st
+
+
+def mirror(tensor: st.Tensor) -> st.Tensor:
+    """Reflect in the diagonal, which turns rows into columns."""
+    return tensor.transpose(1, 0, 3, 2)
+
+
+def upper_gram(block: st.Tensor, column: st.Tensor) -> st.Tensor:
+    """The Gram matrix G[u, a, U, A] of the upper legs of a block and the column to its right.
+
+    The two are squared separately, so the joined tensor is never formed.
+
+            u        a
+        ┌─ block ─r─ column ─┐
+        l    d       b       c
+        └─ block*─R─ column*─┘
+            U        A
+    """
+    left = st.einsum("uldr,UldR->urUR", block, block.conj())
+    right = st.einsum("arbc,ARbc->arAR", column, column.conj())
+    return st.einsum("urUR,arAR->uaUA", left, right)
+
+
+def join(block: st.Tensor, column: st.Tensor, upper: st.Tensor, lower: st.Tensor) -> st.Tensor:
+    """The block with the column joined to its right, and its doubled legs cut.
+
+             x
+         ┌ upper ┐
+         u       a
+    l─ block ─r─ column ─c
+         d       b
+         └ lower ┘
+             y
+    """
+    return st.einsum("uldr,uax,arbc,dby->xlyc", block, upper, column, lower)

@@ -1,0 +1,80 @@
+"""Charge-graded block-sparse tensors with differentiable contraction and decompositions.
+
+The public interface is `__all__` here and in `symtn.testing`.
+"""
+
+# The class comes first: it and the operations that its methods call import each other.
+from symtn.tensor import Tensor  # isort: skip
+
+from symtn.autodiff import checkpoint, grad, stop_gradient, value_and_grad
+from symtn.errors import (
+    AxisError,
+    ChargeError,
+    LegMismatchError,
+    NonFiniteError,
+    NotHermitianError,
+    SymmetryMismatchError,
+    SymmetryViolationError,
+    SymtnError,
+)
+from symtn.linalg.hermitian import dominant_subspace, eigh
+from symtn.linalg.singular import svd
+from symtn.linalg.truncation import Truncation
+from symtn.operations.arithmetic import inner, norm
+from symtn.operations.construct import identity, random, zeros
+from symtn.operations.contract import tensordot, trace
+from symtn.operations.convert import from_dense, from_vector, to_vector
+from symtn.operations.embedding import embed, flip, regrade, restrict
+from symtn.operations.network import einsum
+from symtn.operations.reshape import conj, fuse, fuse_spaces, split, transpose
+from symtn.structure.cache import cache_info, clear_cache
+from symtn.structure.space import Space
+from symtn.structure.symmetry import U1, Z2, ZN, Symmetry, Trivial
+
+__all__ = [
+    "U1",
+    "Z2",
+    "ZN",
+    "AxisError",
+    "ChargeError",
+    "LegMismatchError",
+    "NonFiniteError",
+    "NotHermitianError",
+    "Space",
+    "Symmetry",
+    "SymmetryMismatchError",
+    "SymmetryViolationError",
+    "SymtnError",
+    "Tensor",
+    "Trivial",
+    "Truncation",
+    "cache_info",
+    "checkpoint",
+    "clear_cache",
+    "conj",
+    "dominant_subspace",
+    "eigh",
+    "einsum",
+    "embed",
+    "flip",
+    "from_dense",
+    "from_vector",
+    "fuse",
+    "fuse_spaces",
+    "grad",
+    "identity",
+    "inner",
+    "norm",
+    "random",
+    "regrade",
+    "restrict",
+    "split",
+    "stop_gradient",
+    "svd",
+    "tensordot",
+    "to_vector",
+    "trace",
+    "transpose",
+    "value_and_grad",
+    "zeros",
+]

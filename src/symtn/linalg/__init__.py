@@ -1,0 +1,1 @@
+"""Decompositions of a tensor read as a matrix, one charge sector at a time."""

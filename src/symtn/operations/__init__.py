@@ -1,0 +1,1 @@
+"""Differentiable operations that build, reshape, add and contract tensors."""

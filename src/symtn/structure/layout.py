@@ -1,0 +1,128 @@
+"""Where each entry of a tensor lies in its flat buffer.
+
+The legs are divided into rows and columns, and the buffer holds one C-ordered matrix for each
+total charge of the rows. A block is a strided view of one matrix. A result keeps the division
+that produced it, so a product needs no copy afterwards and a transposition moves no data.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symtn.structure.cache import cached
+from symtn.structure.fusion import combinations, fused_sizes, locate
+from symtn.structure.space import Space
+from symtn.structure.symmetry import Charge, Symmetry
+
+Axes = tuple[int, ...]
+
+
+class Layout:
+    """Legs, total charge and division into rows and columns. Hashed by identity, for speed."""
+
+    __slots__ = ("charge", "cols", "legs", "matrices", "nbytes", "rows", "size", "symmetry")
+
+    def __init__(
+        self, symmetry: Symmetry, legs: tuple[Space, ...], charge: Charge, rows: Axes, cols: Axes
+    ) -> None:
+        self.symmetry, self.legs, self.charge = symmetry, legs, charge
+        self.rows, self.cols = rows, cols
+        # Charge of the rows -> (start, stop, shape) in the buffer.
+        self.matrices: dict[Charge, tuple[int, int, tuple[int, int]]] = {}
+        widths = fused_sizes(symmetry, self.pick(cols))
+        size = 0
+        for row_charge, height in fused_sizes(symmetry, self.pick(rows)).items():
+            if width := widths.get(self.complement(row_charge)):
+                self.matrices[row_charge] = (size, size + height * width, (height, width))
+                size += height * width
+        self.size = size
+        self.nbytes = 256 * len(self.matrices)
+
+    def pick(self, axes: Axes) -> tuple[Space, ...]:
+        return tuple([self.legs[axis] for axis in axes])
+
+    def complement(self, charge: Charge) -> Charge:
+        """The charge of the columns, given that of the rows, and the other way round."""
+        return self.symmetry.add(self.charge, self.symmetry.negate(charge))
+
+    def divided(self, rows: Axes, cols: Axes) -> Layout:
+        if rows == self.rows and cols == self.cols:
+            return self
+        return make_layout(self.symmetry, self.legs, self.charge, rows, cols)
+
+    def standard(self) -> Layout:
+        return standard_layout(self.symmetry, self.legs, self.charge)
+
+    def views(self, data: np.ndarray) -> dict[Charge, np.ndarray]:
+        """The matrices in `data`, by the charge of their rows."""
+        return {q: data[a:b].reshape(shape) for q, (a, b, shape) in self.matrices.items()}
+
+    def blocks(self) -> np.ndarray:
+        """The allowed blocks, each a row that holds one sector number for each leg."""
+        sides = []
+        for axes in (self.rows, self.cols):
+            legs = self.pick(axes)
+            position = {q: i for i, q in enumerate(fused_sizes(self.symmetry, legs))}
+            sides.append((position, combinations(self.symmetry, legs).total))
+        (row_position, row_total), (col_position, col_total) = sides
+        numbers = [np.zeros(0, np.intp)]
+        for q in self.matrices:
+            rows = np.flatnonzero(row_total == row_position[q])
+            cols = np.flatnonzero(col_total == col_position[self.complement(q)])
+            numbers.append((rows[:, None] * len(col_total) + cols).ravel())
+        number = np.concatenate(numbers)
+        sectors = np.empty((len(number), len(self.legs)), np.intp)
+        for axis in reversed(self.rows + self.cols):
+            number, sectors[:, axis] = np.divmod(number, max(len(self.legs[axis].sizes), 1))
+        return sectors
+
+    def shapes(self, sectors: np.ndarray) -> np.ndarray:
+        shapes = np.empty_like(sectors)
+        for axis, leg in enumerate(self.legs):
+            shapes[:, axis] = np.take(leg.sizes, sectors[:, axis])
+        return shapes
+
+    def allows(self, sectors: np.ndarray) -> np.ndarray:
+        """Which rows of sector numbers conserve the charge."""
+        row_legs, col_legs = self.pick(self.rows), self.pick(self.cols)
+        row = locate(self.symmetry, row_legs, sectors[:, self.rows])[0]
+        col = locate(self.symmetry, col_legs, sectors[:, self.cols])[0]
+        position = {q: i for i, q in enumerate(fused_sizes(self.symmetry, col_legs))}
+        partner = [
+            position.get(self.complement(q), -1) for q in fused_sizes(self.symmetry, row_legs)
+        ]
+        return np.take(partner, row) == col
+
+    def locate(self, sectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The offset and the strides, in entries, of each of the given allowed blocks."""
+        row_legs, col_legs = self.pick(self.rows), self.pick(self.cols)
+        total, row, row_strides = locate(self.symmetry, row_legs, sectors[:, self.rows])
+        _, col, col_strides = locate(self.symmetry, col_legs, sectors[:, self.cols])
+        found = [self.matrices.get(q, (0, 0, (0, 0))) for q in fused_sizes(self.symmetry, row_legs)]
+        start = np.array([matrix[0] for matrix in found], np.intp)[total]
+        width = np.array([matrix[2][1] for matrix in found], np.intp)[total]
+        strides = np.empty_like(sectors)
+        strides[:, self.rows] = row_strides * width[:, None]
+        strides[:, self.cols] = col_strides
+        return start + row * width + col, strides
+
+
+@cached
+def make_layout(
+    symmetry: Symmetry, legs: tuple[Space, ...], charge: Charge, rows: Axes, cols: Axes
+) -> Layout:
+    return Layout(symmetry, legs, charge, rows, cols)
+
+
+def matrix_layout(
+    symmetry: Symmetry, rows: tuple[Space, ...], cols: tuple[Space, ...], charge: Charge
+) -> Layout:
+    """The layout whose legs are `rows` and then `cols`."""
+    axes = tuple(range(len(rows) + len(cols)))
+    return make_layout(symmetry, rows + cols, charge, axes[: len(rows)], axes[len(rows) :])
+
+
+def standard_layout(symmetry: Symmetry, legs: tuple[Space, ...], charge: Charge) -> Layout:
+    """The layout of a new tensor: the first half of the legs are the rows."""
+    half = (len(legs) + 1) // 2
+    return matrix_layout(symmetry, legs[:half], legs[half:], charge)
