@@ -17,16 +17,20 @@ from symtn.errors import (
     SymmetryViolationError,
     SymtnError,
 )
+from symtn.linalg.functions import expm, pinv, powm, sqrtm
 from symtn.linalg.hermitian import dominant_subspace, eigh
+from symtn.linalg.orthogonal import qr
 from symtn.linalg.singular import svd
+from symtn.linalg.spectrum import eigenvalues
 from symtn.linalg.truncation import Truncation
 from symtn.operations.arithmetic import inner, norm
+from symtn.operations.blocks import diagonal, from_blocks
 from symtn.operations.construct import identity, random, zeros
 from symtn.operations.contract import tensordot, trace
 from symtn.operations.convert import from_dense, from_vector, to_vector
-from symtn.operations.embedding import embed, flip, regrade, restrict
+from symtn.operations.embedding import direct_sum, embed, flip, regrade, restrict, union
 from symtn.operations.network import einsum
-from symtn.operations.reshape import conj, fuse, fuse_spaces, split, transpose
+from symtn.operations.reshape import adjoint, conj, fuse, fuse_spaces, split, transpose
 from symtn.structure.cache import cache_info, clear_cache
 from symtn.structure.space import Space
 from symtn.structure.symmetry import U1, Z2, ZN, Symmetry, Trivial
@@ -48,15 +52,21 @@ __all__ = [
     "Tensor",
     "Trivial",
     "Truncation",
+    "adjoint",
     "cache_info",
     "checkpoint",
     "clear_cache",
     "conj",
+    "diagonal",
+    "direct_sum",
     "dominant_subspace",
+    "eigenvalues",
     "eigh",
     "einsum",
     "embed",
+    "expm",
     "flip",
+    "from_blocks",
     "from_dense",
     "from_vector",
     "fuse",
@@ -65,16 +75,21 @@ __all__ = [
     "identity",
     "inner",
     "norm",
+    "pinv",
+    "powm",
+    "qr",
     "random",
     "regrade",
     "restrict",
     "split",
+    "sqrtm",
     "stop_gradient",
     "svd",
     "tensordot",
     "to_vector",
     "trace",
     "transpose",
+    "union",
     "value_and_grad",
     "zeros",
 ]

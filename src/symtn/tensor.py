@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,18 @@ class Tensor:
     def to_dense(self) -> np.ndarray:
         """The full array. On each leg, dual or not, the sectors ascend by charge."""
         return convert.to_dense(self)
+
+    def blocks(self) -> dict[tuple[Charge, ...], np.ndarray]:
+        """A copy of every allowed block, named by its charge on each leg, in ascending order."""
+        return blocks.read_blocks(self)
+
+    def block(self, charges: Sequence[Charge]) -> np.ndarray:
+        """A copy of the block with these charges, one for each leg."""
+        return blocks.read_block(self, charges)
+
+    def diagonal(self) -> dict[Charge, np.ndarray]:
+        """The diagonal of a matrix with legs `[leg, leg.dual]`, for each sector of `leg`."""
+        return blocks.read_diagonal(self)
 
     def item(self) -> Any:
         """The number held by a tensor with no legs."""
@@ -132,4 +145,4 @@ def buffer(tensor: Tensor, layout: Layout) -> np.ndarray:
 
 
 # The operations are written in terms of Tensor, so they can only be imported after it.
-from symtn.operations import arithmetic, convert, reshape  # noqa: E402
+from symtn.operations import arithmetic, blocks, convert, reshape  # noqa: E402

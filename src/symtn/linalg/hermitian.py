@@ -24,11 +24,10 @@ from symtn.tensor import Tensor
 from symtn.tracing import record_linear
 
 
-def diagonalise(tensor: Tensor, layout: Layout) -> tuple[Matrices, Matrices]:
-    """Each sector's eigenvalues, by descending modulus, and eigenvectors."""
+def hermitian_parts(tensor: Tensor, layout: Layout) -> Matrices:
+    """Each sector's matrix, made exactly Hermitian if it is nearly so."""
     matrices = read_finite(tensor, layout)
     largest = np.abs(tensor._data).max(initial=0)
-    values, vectors = {}, {}
     for charge, matrix in matrices.items():
         skew = matrix - dagger(matrix)
         # Loose enough for the steps of a finite difference; the Hermitian part is what is used.
@@ -37,7 +36,15 @@ def diagonalise(tensor: Tensor, layout: Layout) -> tuple[Matrices, Matrices]:
                 f"sector {charge} differs from its adjoint by {defect:.3g}, beside a largest "
                 f"entry of {largest:.3g}; use svd, or take the Hermitian part first"
             )
-        w, v = np.linalg.eigh(matrix - skew / 2)
+        matrices[charge] = matrix - skew / 2
+    return matrices
+
+
+def diagonalise(tensor: Tensor, layout: Layout) -> tuple[Matrices, Matrices]:
+    """Each sector's eigenvalues, by descending modulus, and eigenvectors."""
+    values, vectors = {}, {}
+    for charge, matrix in hermitian_parts(tensor, layout).items():
+        w, v = np.linalg.eigh(matrix)
         order = np.argsort(-np.abs(w), kind="stable")
         values[charge], vectors[charge] = w[order], v[:, order]
     return values, vectors

@@ -9,7 +9,7 @@ import numpy as np
 
 from symtn.errors import ChargeError, LegMismatchError, NonFiniteError
 from symtn.structure.layout import Layout, matrix_layout
-from symtn.structure.space import Space, checked_axes, require_leg
+from symtn.structure.space import Space, divided_axes, require_leg
 from symtn.structure.symmetry import Charge
 from symtn.tensor import Tensor, buffer
 
@@ -18,9 +18,7 @@ Matrices = dict[Charge, np.ndarray]
 
 def matrix_form(tensor: Tensor, left: Sequence[int] | None, *, square: bool = False) -> Layout:
     """The layout with the legs `left` (by default the first half) as rows, the rest as columns."""
-    ndim, legs = tensor.ndim, tensor.legs
-    rows = checked_axes(range(ndim // 2) if left is None else left, ndim)
-    cols = tuple(axis for axis in range(ndim) if axis not in rows)
+    legs, (rows, cols) = tensor.legs, divided_axes(left, tensor.ndim)
     if square:
         if len(rows) != len(cols):
             raise LegMismatchError(f"not a square matrix: {len(rows)} legs against {len(cols)}")

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
-from collections.abc import Mapping, Sequence
+import operator
+from collections.abc import Callable, Mapping, Sequence
 
 from symtn.errors import AxisError, LegMismatchError, SymmetryMismatchError
 from symtn.structure.layout import make_layout
@@ -78,6 +80,65 @@ def embed(tensor: Tensor, legs: Sequence[Space]) -> Tensor:
     for axis, (old, new) in enumerate(zip(tensor.legs, legs, strict=True)):
         _require_within(old, new, axis)
     return transfer(tensor, legs, tensor.charge, list(map(shared_segments, tensor.legs, legs)))
+
+
+def union(*spaces: Space) -> Space:
+    """The smallest space into which each of `spaces` can be embedded.
+
+    >>> import symtn as st
+    >>> union(st.Space(st.U1, {0: 2, 1: 1}), st.Space(st.U1, {0: 1, 2: 3}))
+    Space(U1, {0: 2, 1: 1, 2: 3})
+    """
+    return _merged(spaces, max, "union")
+
+
+def _merged(spaces: Sequence[Space], merge: Callable[[int, int], int], context: str) -> Space:
+    if not spaces:
+        raise AxisError(f"{context} needs at least one space")
+    symmetry = common_symmetry(spaces)
+    sizes: dict[Charge, int] = {}
+    for space in spaces:
+        if space.is_dual != spaces[0].is_dual:
+            require_leg(space, space.dual, context)
+        for charge, size in zip(space.charges, space.sizes, strict=True):
+            sizes[charge] = merge(sizes.get(charge, 0), size)
+    return Space(symmetry, sizes, dual=spaces[0].is_dual)
+
+
+def direct_sum(tensors: Sequence[Tensor], axes: int | Sequence[int] | None = None) -> Tensor:
+    """Place tensors one after another along `axes` (by default all); their other legs agree.
+
+    Within each sector of a summed leg, the indices of the first tensor come first.
+
+    >>> import symtn as st
+    >>> one = st.identity(st.Space(st.Z2, {0: 1}))
+    >>> direct_sum([one, 2 * one]).to_dense().tolist()
+    [[1.0, 0.0], [0.0, 2.0]]
+    >>> direct_sum([one, 2 * one], axes=[1]).to_dense().tolist()
+    [[1.0, 2.0]]
+    """
+    tensors = list(tensors)
+    if not tensors:
+        raise AxisError("direct_sum needs at least one tensor")
+    legs = list(tensors[0].legs)
+    summed = checked_axes(range(len(legs)) if axes is None else axes, len(legs))
+    for n, tensor in enumerate(tensors):
+        _require_count(tensor, legs)
+        for axis, leg in enumerate(tensor.legs):
+            if axis not in summed:
+                require_leg(leg, legs[axis], f"leg {axis} of tensor {n} is not summed")
+    for axis in summed:
+        legs[axis] = _merged([t.legs[axis] for t in tensors], operator.add, f"summing leg {axis}")
+    used = [[0] * len(leg.sizes) for leg in legs]
+    placed = []
+    for tensor in tensors:
+        segments = list(map(shared_segments, tensor.legs, legs))
+        for axis in summed:
+            segments[axis] = tuple((i, 0, j, used[axis][j], n) for i, _, j, _, n in segments[axis])
+            for _, _, j, _, size in segments[axis]:
+                used[axis][j] += size
+        placed.append(transfer(tensor, legs, tensor.charge, segments))
+    return functools.reduce(operator.add, placed)
 
 
 def restrict(

@@ -9,7 +9,7 @@ from symtn.structure.cache import cached
 from symtn.structure.fusion import fused_space
 from symtn.structure.layout import Axes, Layout, make_layout
 from symtn.structure.moves import plan_fusion
-from symtn.structure.space import Space, checked_axes, common_symmetry, require_leg
+from symtn.structure.space import Space, checked_axes, common_symmetry, divided_axes, require_leg
 from symtn.tensor import Tensor, buffer
 from symtn.tracing import record_linear
 
@@ -56,6 +56,18 @@ def conj(tensor: Tensor) -> Tensor:
     -1
     """
     return record_linear(Tensor(_plan_conj(tensor._layout), tensor._data.conj()), conj, tensor)
+
+
+def adjoint(tensor: Tensor, left: Sequence[int] | None = None) -> Tensor:
+    """The conjugate, with the legs `left` (by default the first half) moved behind the others.
+
+    >>> import symtn as st
+    >>> V = st.Space(st.Z2, {0: 2})
+    >>> adjoint(st.from_dense([[0, 1j], [0, 0]], [V, V.dual])).to_dense()[1, 0].imag.item()
+    -1.0
+    """
+    rows, cols = divided_axes(left, tensor.ndim)
+    return transpose(conj(tensor), cols + rows)
 
 
 def _regroup(

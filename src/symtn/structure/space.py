@@ -149,3 +149,9 @@ def checked_axes(axes: int | Sequence[int], ndim: int) -> tuple[int, ...]:
     if len(set(positions)) != len(positions):
         raise AxisError(f"the axes {list(positions)} name a leg twice")
     return positions
+
+
+def divided_axes(left: Sequence[int] | None, ndim: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The axes `left`, by default the first half, and the others."""
+    rows = checked_axes(range(ndim // 2) if left is None else left, ndim)
+    return rows, tuple(axis for axis in range(ndim) if axis not in rows)
