@@ -31,6 +31,7 @@ from symtn.operations.convert import from_dense, from_vector, to_vector
 from symtn.operations.embedding import direct_sum, embed, flip, regrade, restrict, union
 from symtn.operations.network import einsum
 from symtn.operations.reshape import adjoint, conj, fuse, fuse_spaces, split, transpose
+from symtn.operations.storage import arrange
 from symtn.structure.cache import cache_info, clear_cache
 from symtn.structure.space import Space
 from symtn.structure.symmetry import U1, Z2, ZN, Symmetry, Trivial
@@ -53,6 +54,7 @@ __all__ = [
     "Trivial",
     "Truncation",
     "adjoint",
+    "arrange",
     "cache_info",
     "checkpoint",
     "clear_cache",

@@ -1,0 +1,107 @@
+"""Pieces of a row: runs of sites compressed into one tensor, bare or holding operators.
+
+A two-site operator is a pair of sites joined by a thread, an extra index that is fused into the
+horizontal legs between them.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+import symtn as st
+from ptmrg.contraction.step import join
+from ptmrg.contraction.terms import Term
+from ptmrg.contraction.traces import Stack
+from ptmrg.contraction.transfer import Row
+from ptmrg.peps.layer import DoubleLayer
+
+
+class Threaded(NamedTuple):
+    """The two sites of a term, each [u, l, d, r, thread]."""
+
+    first: st.Tensor
+    second: st.Tensor
+
+    @classmethod
+    def of(cls, layer: DoubleLayer, term: Term) -> Threaded:
+        operator = layer.operator(term.matrix, term.sublattices)
+        u, s, vh = st.svd(operator, cutoff=8 * float(np.finfo(operator.dtype).eps))
+        first = st.einsum("pk,puldr->uldrk", st.tensordot(u, s, 1), layer.open_site)
+        return cls(first, st.einsum("kp,puldr->uldrk", vh, layer.open_site))
+
+
+def _rightwards(site: st.Tensor) -> st.Tensor:
+    return st.fuse(site, [0, 1, 2, [3, 4]])
+
+
+def _leftwards(site: st.Tensor) -> st.Tensor:
+    return st.fuse(site, [0, [1, 4], 2, 3])
+
+
+class RowBuilder:
+    """Rows in pieces of the given `lengths`. Isometry i of the chain adds a piece's site i + 1."""
+
+    def __init__(self, site: st.Tensor, chain: Sequence[st.Tensor], lengths: Sequence[int]) -> None:
+        self._site, self._chain, self.lengths = site, chain, lengths
+        self._bare, self._scales = [site], []
+        for isometry in chain:
+            grown = join(self._bare[-1], site, isometry.conj(), isometry)
+            self._scales.append(float(st.norm(st.stop_gradient(grown))) or 1.0)
+            self._bare.append(grown / self._scales[-1])
+        self.plain: Row = [self._bare[length - 1] for length in self.lengths]
+
+    def _grow(self, piece: st.Tensor | None, site: st.Tensor, position: int) -> st.Tensor:
+        """`piece`, or the bare piece of `position` sites, with one more site."""
+        if not position:
+            return site
+        isometry = self._chain[position - 1]
+        piece = self._bare[position - 1] if piece is None else piece
+        return join(piece, site / self._scales[position - 1], isometry.conj(), isometry)
+
+    def _row(self, sites: dict[int, st.Tensor]) -> list[st.Tensor]:
+        """The row with some of its sites replaced."""
+        row = []
+        for index, start in enumerate(itertools.accumulate(self.lengths[:-1], initial=0)):
+            piece = None
+            for position in range(self.lengths[index]):
+                if piece is not None or start + position in sites:
+                    piece = self._grow(piece, sites.get(start + position, self._site), position)
+            row.append(self.plain[index] if piece is None else piece)
+        return row
+
+    def _passing(self, thread: st.Space) -> st.Tensor:
+        """A site that a thread crosses on its way to the right."""
+        through = st.identity(thread.dual, dtype=self._site.dtype)
+        return st.fuse(st.tensordot(self._site, through, 0), [0, [1, 4], 2, [3, 5]])
+
+    def along(self, pair: Threaded, start: int, distance: int) -> Stack:
+        """The term between two sites of one row."""
+        sites = {start: _rightwards(pair.first), start + distance: _leftwards(pair.second)}
+        between = range(start + 1, start + distance)
+        return [self._row(sites | {x: self._passing(pair.first.legs[4]) for x in between})]
+
+    def inner_bonds(self, pair: Threaded) -> Stack:
+        """The sum of a nearest-neighbour term over all bonds inside the first piece."""
+        first, second = _rightwards(pair.first), _leftwards(pair.second)
+        total = self._grow(first, second, 1)
+        for position in range(2, self.lengths[0]):
+            newest = self._grow(self._grow(None, first, position - 1), second, position)
+            total = self._grow(total, self._site, position) + newest
+        return [[total, *self.plain[1:]]]
+
+    def across(self, pair: Threaded, upper: int, lower: int) -> Stack:
+        """The term between two rows, at two positions in the first piece."""
+        rows = []
+        for site, position, axis in ((pair.first, upper, 2), (pair.second, lower, 0)):
+            thread, piece = site.legs[4], self._grow(None, _rightwards(site), position)
+            for later in range(position + 1, self.lengths[0]):
+                piece = self._grow(piece, self._passing(thread), later)
+            # The thread leaves by the piece's right edge and turns into its vertical leg.
+            opened = st.split(piece, 3, [self._site.legs[3], thread])
+            turned = st.fuse(opened, [[i, 4] if i == axis else i for i in range(4)])
+            rows.append([turned, *self.plain[1:]])
+        return rows

@@ -1,0 +1,75 @@
+"""The ring closure: each row is two compressed halves, and the rows are never compressed.
+
+          u        v
+    ┌── half ─── half ──┐     T, on a space of dimension χ²
+    └─────┼────────┼────┘
+          d        e
+
+Half rows grow one site at a time as in PTMRG, but no block of χ⁴ entries is formed: the trace
+over the rows runs through a few vectors, at a cost of χ³ each. The gradient holds the isometries
+and those vectors fixed, so it approximates the exact gradient, not that of the truncated value.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from autograd.tracer import getval
+
+import symtn as st
+from ptmrg.contraction.irreps import RingSymmetry
+from ptmrg.contraction.isometries import grow_isometries
+from ptmrg.contraction.pieces import RowBuilder, Threaded
+from ptmrg.contraction.terms import DIAGONAL, RIGHT, Expectation, Term
+from ptmrg.contraction.traces import Stack, torus_traces
+from ptmrg.peps.layer import DoubleLayer
+
+Placement = tuple[Stack, float, float]
+"""Rows with a term in them, their weight in the result, and their weight in a second opinion."""
+
+
+def _placements(rows: RowBuilder, layer: DoubleLayer, term: Term) -> list[Placement]:
+    pair, half = Threaded.of(layer, term), rows.lengths[0]
+    if term.offset == RIGHT:
+        # Truncation overstates the bonds inside a half and understates the one between halves,
+        # so their mean is better than either.
+        return [
+            (rows.inner_bonds(pair), 1 / half, 1 / (half - 1)),
+            (rows.along(pair, half - 1, 1), 1 / half, 0.0),
+        ]
+    if term.offset == DIAGONAL:
+        x = half - 2
+        return [(rows.across(pair, x, x + 1), 1.0, 0.0), (rows.across(pair, 1, 0), 0.0, 1.0)]
+    distance = term.offset[0]
+    start = max(half - 1 - distance, 0)
+    return [
+        (rows.along(pair, start, distance), 0.5, 1.0),
+        (rows.along(pair, start + 1, distance), 0.5, 0.0),
+    ]
+
+
+def seam_vectors(d: int, L: int, chi: int) -> int | None:
+    """How many vectors close the torus; `None` is all, where χ cuts nothing and they are few."""
+    if chi >= d ** ((L + 1) // 2) and d**L <= (7000 if chi >= d ** (L - 1) else 1024):
+        return None
+    # Smaller tori have flatter spectra; larger χ deserves a better trace.
+    return round(max(24, min(chi, 256) / 2) * {3: 8, 4: 8, 5: 3, 6: 1}.get(L, 0.6))
+
+
+def ring_expectation(
+    layer: DoubleLayer, terms: Sequence[Term], L: int, chi: int, vectors: int | None
+) -> Expectation:
+    lengths = [L - L // 2, L // 2]
+    chain, discarded = grow_isometries(st.stop_gradient(layer.site), lengths[0], chi)
+    rows = RowBuilder(layer.site, chain, lengths)
+    symmetry = RingSymmetry(() if L % 2 else ((rows.plain[0].legs[0].dual,),) * 2)
+    placements = [placement for term in terms for placement in _placements(rows, layer, term)]
+    stacks, weights, second = zip(*placements, strict=True)
+    traces = torus_traces(rows.plain, stacks, symmetry, L, vectors)
+    return Expectation(
+        traces.mean(weights),
+        noise=traces.noise(weights),
+        spread=abs(float(getval(traces.mean(np.subtract(second, weights))))),
+        discarded=discarded,
+    )

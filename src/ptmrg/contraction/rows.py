@@ -1,0 +1,44 @@
+"""The uncompressed row transfer matrix: exact values on tori too large for a state vector."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ptmrg.contraction.irreps import RingSymmetry
+from ptmrg.contraction.isometries import merger
+from ptmrg.contraction.pieces import RowBuilder, Threaded
+from ptmrg.contraction.terms import DIAGONAL, Expectation, Term
+from ptmrg.contraction.traces import Stack, torus_traces
+from ptmrg.peps.layer import DoubleLayer
+
+
+def piece_lengths(d: int, L: int) -> list[int]:
+    """The end pieces are cheap to apply, so they are long; small sites go in pairs between."""
+    if L == 3:
+        return [2, 1]
+    end = 2 if d > 4 else min(L // 2, 3)
+    middle = L - 2 * end
+    return [end, *([1] * middle if d > 4 else [2] * (middle // 2) + [1] * (middle % 2)), end]
+
+
+def _placements(rows: RowBuilder, pair: Threaded, term: Term, L: int) -> list[Stack]:
+    if term.offset != DIAGONAL:
+        return [rows.along(pair, 0, term.offset[0])]
+    # The operator must not mix the ring's irreps. With as many rows above it as below, the
+    # mirror image of a diagonal is its transpose, and has the same value in every vector.
+    return [rows.across(pair, 0, 1), *([rows.across(pair, 1, 0)] if L % 2 else [])]
+
+
+def rows_expectation(
+    layer: DoubleLayer, terms: Sequence[Term], L: int, vectors: int | None
+) -> Expectation:
+    leg, lengths = layer.site.legs[0], piece_lengths(layer.site.shape[0], L)
+    chain, cells = [], [(leg.dual,) * length for length in lengths]
+    for length in range(2, lengths[0] + 1):
+        chain.append(merger([leg] * (length - 1), leg, layer.site.dtype.type))
+    rows = RowBuilder(layer.site, chain, lengths)
+    placements = [_placements(rows, Threaded.of(layer, term), term, L) for term in terms]
+    stacks = [stack for group in placements for stack in group]
+    weights = [1 / len(group) for group in placements for _ in group]
+    traces = torus_traces(rows.plain, stacks, RingSymmetry(tuple(cells), reflects=True), L, vectors)
+    return Expectation(traces.mean(weights), noise=traces.noise(weights))

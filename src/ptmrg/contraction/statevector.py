@@ -1,0 +1,66 @@
+"""The smallest tori, exactly: the whole state vector, built from closed rows."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import autograd.numpy as anp
+from autograd.tracer import getval
+
+import symtn as st
+from ptmrg.contraction.terms import Expectation, Term
+from ptmrg.contraction.transfer import rescaled
+from ptmrg.errors import ContractionError
+
+
+def _beside(left: st.Tensor, right: st.Tensor) -> st.Tensor:
+    return st.fuse(st.einsum("suldm,SUmDr->sSuUldDr", left, right), [[0, 1], [2, 3], 4, [5, 6], 7])
+
+
+def _closed(left: st.Tensor, right: st.Tensor) -> st.Tensor:
+    return st.fuse(st.einsum("suldr,SUrDl->sSuUdD", left, right), [[0, 1], [2, 3], [4, 5]])
+
+
+def _halves(tensor: st.Tensor, L: int) -> tuple[st.Tensor, st.Tensor]:
+    """ψ[first row, second row, other rows] in two factors, [·, ·, u, d] and [·, d, u]."""
+    if L == 3:
+        # No checkerboard fits, so two legs turn inwards. For Z2 that reorders nothing.
+        site = st.flip(tensor, [3, 4])
+        row = _closed(_beside(site, site), site)
+        return st.einsum("sum,tmd->stud", row, row), row
+    pair = _beside(tensor, tensor.conj())
+    row = _closed(pair, pair)
+    two = st.einsum("sum,tmd->stud", row, row.conj())
+    return two, st.fuse(two, [[0, 1], 2, 3])
+
+
+def state_vector(tensor: st.Tensor, L: int) -> st.Tensor:
+    """ψ for L = 3 or 4, with a leg for each site of the first two rows and one for the rest."""
+    psi = st.einsum("stud,xdu->stx", *_halves(tensor, L))
+    spin = tensor.legs[0]
+    for axis in (1, 0):
+        legs = [spin if L == 3 or (axis + x) % 2 == 0 else spin.dual for x in range(L)]
+        psi = st.split(psi, axis, [st.fuse_spaces(legs[:2]), st.fuse_spaces(legs[2:])])
+        psi = st.split(st.split(psi, axis + 1, legs[2:]), axis, legs[:2])
+    return psi
+
+
+def pair_density(psi: st.Tensor, L: int, offset: tuple[int, int]) -> Any:
+    """The dense density matrix of the first site and the one at `offset`."""
+    other = offset[0] + L * offset[1]
+    rest = [axis for axis in range(1, psi.ndim) if axis != other]
+    density = st.tensordot(psi, psi.conj(), (rest, rest)).to_dense()
+    density = anp.reshape(density, (psi.shape[0] ** 2, -1))
+    norm = anp.trace(density)
+    if not getval(norm) > 0:
+        raise ContractionError(f"the state vanishes on the {L}×{L} torus")
+    return density / norm
+
+
+def statevector_expectation(tensor: st.Tensor, terms: Sequence[Term], L: int) -> Expectation:
+    density = functools.cache(
+        functools.partial(pair_density, rescaled(state_vector(tensor, L))[0], L)
+    )
+    return Expectation(sum(anp.sum(density(term.offset) * term.matrix) for term in terms))

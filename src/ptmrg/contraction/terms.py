@@ -1,0 +1,50 @@
+"""What a contraction is asked for, and what it answers."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+RIGHT = (1, 0)
+DIAGONAL = (1, 1)
+
+
+class Term(NamedTuple):
+    """A real symmetric operator on two sites, `offset` = (columns, rows) apart."""
+
+    matrix: np.ndarray
+    offset: tuple[int, int] = RIGHT
+
+    @classmethod
+    def of(cls, matrix: np.ndarray, offset: tuple[int, int] = RIGHT) -> Term:
+        """The part of `matrix` that a real state with the square's symmetry can see."""
+        dim = math.isqrt(len(matrix))
+        pair = np.real(matrix).reshape((dim,) * 4)
+        pair = pair + pair.transpose(1, 0, 3, 2)
+        pair = pair + pair.transpose(2, 3, 0, 1)
+        return cls(pair.reshape(dim * dim, -1) / 4, offset)
+
+    @property
+    def sublattices(self) -> tuple[int, int]:
+        return 0, sum(self.offset) % 2
+
+    @property
+    def width(self) -> float:
+        """Half the spread of the eigenvalues: the scale of any error in the expectation value."""
+        return float(np.ptp(np.linalg.eigvalsh(self.matrix))) / 2
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """The sum of some terms' expectation values, with the contraction's own evidence of error."""
+
+    value: Any  # a number that autograd may be tracing
+    noise: float = 0.0
+    """The standard deviation that random probes leave."""
+    spread: float = 0.0
+    """How far bonds that the symmetry makes equal came out from `value`."""
+    discarded: list[float] = field(default_factory=list)
+    """The weight that each truncation dropped."""

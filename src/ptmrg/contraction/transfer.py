@@ -1,0 +1,119 @@
+"""The row transfer matrix T of a ring, applied to batches of vectors.
+
+A row is a ring of pieces, each a four-leg tensor that stands for one or more sites. A batch
+has a first leg that numbers its vectors, and then one leg for each piece.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+import symtn as st
+
+Row = Sequence[st.Tensor]
+
+# Entries of the largest intermediate of one job: enough to hide Python, few enough for the cache.
+_JOB_ENTRIES = 2**20
+_THREADED_ENTRIES = 2**15
+
+
+def rescaled(tensor: st.Tensor) -> tuple[st.Tensor, float]:
+    """The tensor with norm 1, and the logarithm of the constant taken out. Zero stays zero."""
+    size = float(st.norm(st.stop_gradient(tensor)))
+    return (tensor / size, math.log(size)) if size else (tensor, 0.0)
+
+
+def total(tensors: Iterator[st.Tensor]) -> st.Tensor:
+    return functools.reduce(st.Tensor.__add__, tensors)
+
+
+def slices(leg: st.Space, size: int) -> Iterator[tuple[st.Space, dict]]:
+    """Arguments of `restrict` that cut `leg` into ranges of one charge and at most `size`."""
+    for charge, count in leg.sectors.items():
+        start = 0
+        for group in np.array_split(np.arange(count), -(-count // size)):
+            yield st.Space(leg.symmetry, {charge: len(group)}, dual=leg.is_dual), {charge: start}
+            start += len(group)
+
+
+def _entries(row: Row) -> int:
+    """The size of the intermediate that one vector makes while the ring is open."""
+    open_ring = st.fuse_spaces([*(piece.legs[0] for piece in row), *row[0].legs[1::2]])
+    return max(open_ring.sectors.values(), default=1)
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """A row, stored the way that `apply` reads it, as a sum of rings of `length` tensors."""
+
+    tensors: Sequence[st.Tensor]
+    length: int
+    entries: int
+
+    @classmethod
+    def of(cls, row: Row) -> Transfer:
+        first, *middle, last = row
+        entries = _entries(row)
+        if not middle:
+            halves = st.fuse(first, [0, [1, 3], 2]), st.fuse(last, [0, [3, 1], 2])
+            return cls(
+                [st.arrange(halves[0], [0], [1, 2]), st.arrange(halves[1], [0, 1], [2])], 2, entries
+            )
+        ends = [(first, last)]
+        if entries > 2 * _JOB_ENTRIES:
+            # One value of the closing bond at a time keeps a long ring's intermediates in cache.
+            entries //= first.shape[1]
+            ends = [
+                (st.restrict(first, 1, leg, skip=skip), st.restrict(last, 3, leg.dual, skip=skip))
+                for leg, skip in slices(first.legs[1], 1)
+            ]
+        rings = [
+            [st.arrange(a, [0], [1, 3, 2]), *middle, st.arrange(z, [2], [1, 3, 0])] for a, z in ends
+        ]
+        return cls([tensor for ring in rings for tensor in ring], len(row), entries)
+
+    def taking(self, tensors: Iterator[st.Tensor]) -> Transfer:
+        """The same arrangement of the next few `tensors`."""
+        return Transfer(
+            list(itertools.islice(tensors, len(self.tensors))), self.length, self.entries
+        )
+
+    @property
+    def legs(self) -> list[st.Space]:
+        """The legs of a vector."""
+        return [piece.legs[0].dual for piece in self.tensors[: self.length]]
+
+    @property
+    def worth_threads(self) -> bool:
+        return self.entries >= _THREADED_ENTRIES
+
+    def groups(self, leg: st.Space) -> Iterator[tuple[st.Space, dict]]:
+        """The ranges of a batch's first leg that make one job each."""
+        return slices(leg, max(1, _JOB_ENTRIES // self.entries))
+
+    def apply(self, batch: st.Tensor) -> st.Tensor:
+        """T applied to each vector. The ring stays open on the left until its last piece.
+
+        k    u   v       w
+             │   │       │
+        l ── ■ ─ ■ ─ … ─ ■ ── l
+             │   │       │
+        """
+        if self.length == 2:
+            opened = st.tensordot(batch, self.tensors[0], ([1], [0]))
+            return st.tensordot(opened, self.tensors[1], ([1, 2], [0, 1]))
+        starts = range(0, len(self.tensors), self.length)
+        return total(_around(batch, self.tensors[i : i + self.length]) for i in starts)
+
+
+def _around(batch: st.Tensor, ring: Row) -> st.Tensor:
+    opened = st.tensordot(batch, ring[0], ([1], [0]))  # k, v … w, l, down legs, r
+    for piece in ring[1:-1]:
+        opened = st.tensordot(opened, piece, ([1, -1], [0, 1]))
+    return st.tensordot(opened, ring[-1], ([1, -1, 2], [0, 1, 3]))

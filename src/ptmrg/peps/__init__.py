@@ -1,0 +1,1 @@
+"""The one-tensor PEPS, its symmetries, its files and its double layer."""
