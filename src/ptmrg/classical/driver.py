@@ -1,0 +1,211 @@
+"""One sweep over the sizes of a torus, by any of the four methods."""
+
+from __future__ import annotations
+
+import logging
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+import symtn as st
+from ptmrg.classical.measure import conformal_data, thermodynamics
+from ptmrg.classical.memory import require_memory
+from ptmrg.classical.methods.core import core
+from ptmrg.classical.methods.hotrg import hotrg
+from ptmrg.classical.methods.linear import ptmrg
+from ptmrg.classical.methods.trg import trg
+from ptmrg.classical.models import Model
+from ptmrg.classical.results import Torus
+from ptmrg.classical.series import Series, einsum
+from ptmrg.classical.stage import Block, Stage
+from ptmrg.classical.tensors import checked_site
+from ptmrg.errors import InputError, positive_number, whole_number
+
+logger = logging.getLogger(__name__)
+
+Network: TypeAlias = Model | st.Tensor | np.ndarray | str | os.PathLike[str]
+
+METHODS: dict[str, Callable[[Series, int], Iterator[Stage]]] = {
+    "ptmrg": ptmrg,
+    "trg": trg,
+    "hotrg": hotrg,
+    "core": core,
+}
+_DOUBLING = ("trg", "hotrg")
+_MOST_LEVELS = 40
+# A sum or an eigenvalue this far below the terms that it came from is lost in rounding.
+_ROUNDING = 1e-11
+
+
+def _floor(discarded: float) -> float:
+    """The relative size below which a number is rounding's or truncation's doing."""
+    return min(max(discarded, _ROUNDING), 1e-2)
+
+
+@dataclass(frozen=True)
+class _Job:
+    model: Model | None
+    temperature: float | None
+    levels: int
+    shape: tuple[int, int]
+    wanted: Callable[[int], bool]
+
+    def square(self, stage: Stage) -> dict[str, Any]:
+        found = self.closed(stage, stage.block.ring(), stage.L)
+        if self.levels:
+            model, T = self.model, self.temperature
+            velocity = model._velocity(T) if model and T else 1.0
+            found |= conformal_data(stage.block, self.levels, velocity, _floor(stage.discarded))
+            if model and model._needs_even_rings and stage.L % 2:
+                found.pop("central_charge", None)
+        return found
+
+    def least_z(self, stage: Stage) -> float:
+        # A frustrated torus lives on states that a cut drops first. A user's tensor with signs
+        # has a small Z as a matter of course, so only rounding is held against it.
+        return _floor(10 * stage.discarded if self.model else 0.0)
+
+    def closed(self, stage: Stage, ring: Series, length: int) -> dict[str, Any]:
+        z = st.trace(ring.base).item()
+        # The built-in models have positive weights, so a negative Z is truncation's doing.
+        if not (z.real if self.model else abs(z)) > self.least_z(stage):
+            return {}
+        return thermodynamics(ring, stage.L * length, self.temperature)
+
+    def rectangles(self, stage: Stage) -> Iterator[tuple[int, int, dict[str, Any]]]:
+        """Beyond the last square, strips closed into rings multiply as plain matrices."""
+        wide = self.shape[0] > self.shape[1]
+        blocks: list[Block] = [stage.block, stage.row]
+        if wide:
+            blocks = [stage.block.mirrored(), stage.column.mirrored()]
+        ring, strip = (block.ring() for block in blocks)
+        resolved = min(st.norm(ring.base), st.norm(strip.base)) > self.least_z(stage)
+        for length in range(stage.L + stage.stride, max(self.shape) + 1, stage.stride):
+            if resolved:
+                ring = einsum("ud,db->ub", ring, strip)
+                if resolved := st.norm(ring.base) > 0:
+                    ring = ring.normalised()
+            if self.wanted(length):
+                found = self.closed(stage, ring, length) if resolved else {}
+                yield (length, stage.L, found) if wide else (stage.L, length, found)
+
+    def run(self, stages: Iterator[Stage], last: int) -> Iterator[Torus]:
+        started, warned = time.perf_counter(), False
+        for stage in stages:
+            results: list[Iterable[tuple[int, int, dict[str, Any]]]] = []
+            if self.wanted(stage.L):
+                results.append([(stage.L, stage.L, self.square(stage))])
+            if stage.L == min(self.shape) < max(self.shape):
+                results.append(self.rectangles(stage))
+            for L, Ly, found in (result for group in results for result in group):
+                if "log_z" not in found and not warned:
+                    warned = True
+                    logger.warning(
+                        "Z of the %d×%d torus is zero, or too small beside its terms to be "
+                        "resolved; such sizes have no log_z",
+                        *(L, Ly),
+                    )
+                seconds = time.perf_counter() - started
+                yield Torus(L=L, Ly=Ly, discarded_weight=stage.discarded, seconds=seconds, **found)
+                started = time.perf_counter()
+            if last <= stage.L:
+                return
+            # Otherwise this block would stay in memory throughout the next step.
+            del stage, results
+
+
+def _reaches(method: str, size: int, short: int) -> bool:
+    """Whether a sweep to a torus whose shorter side is `short` passes a longer side of `size`."""
+    if method not in _DOUBLING:
+        return True
+    side = min(size, short)
+    return side.bit_count() == 1 and size % side == 0
+
+
+def sweep(
+    network: Network,
+    L: int,
+    *,
+    chi: int,
+    Ly: int | None = None,
+    temperature: float | None = None,
+    method: str = "ptmrg",
+    levels: int = 4,
+    observables: bool = False,
+    sizes: Iterable[int] | None = None,
+) -> Iterator[Torus]:
+    """Contract the tori of every size up to `L`, and yield each as soon as it is done.
+
+    `network` is a built-in model, or one site's tensor with the legs up, left, down, right: a
+    symtn tensor, an array or the path of a .npy file. A model is at its critical temperature
+    unless `temperature` is given. `method` is "ptmrg", "core", "trg" or "hotrg"; the last two
+    reach powers of two only. With `Ly`, the squares end at the shorter side and rectangles follow.
+
+    `levels` is the number of scaling dimensions, and 0 skips the transfer matrix. `observables`
+    adds a model's energy, specific heat and magnetisation moments. `sizes` limits the results
+    to the tori with these longer sides. The arguments are checked at once, before any work.
+
+    >>> from ptmrg.classical import Ising
+    >>> [(torus.L, round(torus.log_z, 6)) for torus in sweep(Ising(), L=3, chi=8)]
+    [(1, 1.574521), (2, 4.382027), (3, 9.020213)]
+    """
+    L, chi = whole_number("L", L, 1), whole_number("chi", chi, 1)
+    shape = L, L if Ly is None else whole_number("Ly", Ly, 1)
+    levels = whole_number("levels", levels, 0, _MOST_LEVELS)
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+
+    short, long = sorted(shape)
+    if sizes is not None and not isinstance(sizes, Iterable):
+        raise InputError(f"sizes must be a list of whole numbers, not {sizes!r}")
+    chosen = None if sizes is None else {whole_number("a size", n, 1, long) for n in sizes}
+    if chosen == set():
+        raise InputError("sizes is empty")
+    for size in sorted(chosen or ([long] if short < long else [])):
+        if not _reaches(method, size, short):
+            raise InputError(
+                f"{method} cannot reach {min(size, short)}×{size}: the shorter side must be a "
+                "power of two, and the longer a multiple of it; ptmrg and core reach every size"
+            )
+    last = min(short, max(chosen or [short]))
+    if method in _DOUBLING:
+        last = 2 ** (last.bit_length() - 1)
+
+    model = network if isinstance(network, Model) else None
+    if model is not None:
+        if temperature is None:
+            temperature = model.critical_temperature
+        temperature = positive_number("temperature", temperature)
+        site = model._site(temperature, observables)
+    elif temperature is not None or observables:
+        raise InputError("temperature and observables need a built-in model, not a fixed tensor")
+    else:
+        site = checked_site(network)
+    require_memory(site, method, last, chi, levels)
+    job = _Job(model, temperature, levels, shape, lambda size: chosen is None or size in chosen)
+    return job.run(METHODS[method](site, chi), last)
+
+
+def contract(
+    network: Network,
+    L: int,
+    *,
+    chi: int,
+    Ly: int | None = None,
+    temperature: float | None = None,
+    method: str = "ptmrg",
+    levels: int = 4,
+    observables: bool = False,
+) -> Torus:
+    """The one torus of `L` columns and `Ly` rows (by default `L`). The options are `sweep`'s.
+
+    >>> round(contract(np.ones((2, 2, 2, 2)), L=3, Ly=5, chi=4).log_z / np.log(2).item(), 9)
+    30.0
+    """
+    size = max(whole_number("L", L, 1), 1 if Ly is None else whole_number("Ly", Ly, 1))
+    options: dict[str, Any] = {"method": method, "levels": levels, "observables": observables}
+    return next(sweep(network, L, chi=chi, Ly=Ly, temperature=temperature, sizes=[size], **options))

@@ -1,0 +1,63 @@
+"""From a contracted block to physical numbers: fields of a `Torus`."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from typing import Any
+
+import symtn as st
+from ptmrg.classical.series import BASE, CURVATURE, SLOPE, Series
+from ptmrg.classical.stage import Block
+from ptmrg.classical.transfer import leading_eigenvalues
+
+
+def thermodynamics(ring: Series, sites: int, temperature: float | None) -> dict[str, Any]:
+    """ln Z, and the observables whose Taylor coefficients the matrix `ring` carries."""
+    traces = {order: complex(st.trace(term).item()) for order, term in ring.terms.items()}
+    z = traces[BASE]
+    found = {"log_z": ring.log + math.log(abs(z)), "phase": cmath.phase(z) + 0.0}
+    ratio = {order: (trace / z).real for order, trace in traces.items()}
+    if temperature is not None and SLOPE in ratio:
+        found["energy"] = -temperature * (ring.drift + ratio[SLOPE]) / sites
+        found["specific_heat"] = (2 * ratio[CURVATURE] - ratio[SLOPE] ** 2) / sites
+    if (0, 1, 0) in ratio:
+        if (0, 4, 0) in ratio:
+            second, fourth = 2 * ratio[0, 2, 0], 24 * ratio[0, 4, 0]
+        else:
+            second, fourth = ratio[0, 1, 1], 4 * ratio[0, 2, 2]
+        found["magnetization"] = ratio[0, 1, 0] / sites
+        found["magnetization_squared"] = second / sites**2
+        found["magnetization_fourth"] = fourth / sites**4
+        if second > 1e-6:  # a cold antiferromagnet's moments are rounding errors
+            found["binder_ratio"] = fourth / second**2
+    return found
+
+
+def conformal_data(block: Block, levels: int, velocity: float, floor: float) -> dict[str, Any]:
+    """Scaling dimensions and the central charge; eigenvalues below `floor`·Λ0 are left out.
+
+    On a ring of width W, a strip of height H has ln Λn = −f·W·H + 2π·(H/W)·(c/12 − Δn).
+    Two blocks make H/W = 1/2 and one makes it 1, and between the two f cancels.
+    """
+    whole = block.whole()
+    spectrum = leading_eigenvalues(whole, levels + 1)
+    largest = abs(spectrum[0].value) if spectrum else 0.0
+    if not largest > 1e-12 * float(st.norm(whole)) ** 2:
+        return {}
+    # In an ordered phase rounding decides which is largest; the identity is neutral and positive.
+    leaders = [x for x in spectrum if abs(x.value) > largest * (1 - 1e-10)]
+    top = min(leaders, key=lambda x: (x.charge != whole.symmetry.zero, -x.value.real))
+    spectrum.remove(top)
+    ratios = [(x.value / top.value, x.charge) for x in spectrum if abs(x.value) > floor * largest]
+    unit = math.pi * velocity
+    found: dict[str, Any] = {
+        "scaling_dimensions": tuple(max(0.0, -math.log(abs(x))) / unit for x, _ in ratios),
+        "charges": tuple(charge for _, charge in ratios),
+        "eigenvalue_phases": tuple(cmath.phase(x) + 0.0 for x, _ in ratios),
+    }
+    spectra = st.eigenvalues(st.trace(whole, 1, 3)).values()
+    single = max((float(abs(values[0])) for values in spectra), default=0.0)
+    if single > floor * math.sqrt(largest):
+        found["central_charge"] = 4 * math.log(single**2 / largest) / unit
+    return found

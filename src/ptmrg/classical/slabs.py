@@ -1,0 +1,34 @@
+"""Slices of a leg, which keep the intermediate tensors of a contraction small."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import symtn as st
+
+# An intermediate of about this many entries is multiplied at full speed and is cheap to allocate.
+_ENTRIES = 2**20
+
+
+class Slab(NamedTuple):
+    """Some indices of a leg: `sizes[charge]` of each sector, after its first `skip[charge]`."""
+
+    sizes: dict[Any, int]
+    skip: dict[Any, int]
+
+    def of(self, tensor: st.Tensor, axis: int) -> st.Tensor:
+        leg = tensor.legs[axis]
+        part = st.Space(leg.symmetry, self.sizes, dual=leg.is_dual)
+        return tensor if part == leg else st.restrict(tensor, axis, part, skip=self.skip)
+
+
+def slabs(leg: st.Space, entries: int, least: int = 1) -> Iterator[Slab]:
+    """Divide a leg of an intermediate that would have `entries` entries if it were whole."""
+    width = max(leg.dim * _ENTRIES // max(entries, 1), least)
+    if width >= leg.dim:
+        yield Slab(dict(leg.sectors), {})
+        return
+    for charge, size in leg.sectors.items():
+        for start in range(0, size, width):
+            yield Slab({charge: min(width, size - start)}, {charge: start})
