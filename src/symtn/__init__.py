@@ -10,6 +10,7 @@ from symtn.autodiff import checkpoint, grad, stop_gradient, value_and_grad
 from symtn.errors import (
     AxisError,
     ChargeError,
+    FileFormatError,
     LegMismatchError,
     NonFiniteError,
     NotHermitianError,
@@ -26,12 +27,15 @@ from symtn.linalg.truncation import Truncation
 from symtn.operations.arithmetic import inner, norm
 from symtn.operations.blocks import diagonal, from_blocks
 from symtn.operations.construct import identity, random, zeros
-from symtn.operations.contract import tensordot, trace
+from symtn.operations.contract import outer, tensordot, trace
 from symtn.operations.convert import from_dense, from_vector, to_vector
 from symtn.operations.embedding import direct_sum, embed, flip, regrade, restrict, union
-from symtn.operations.network import einsum
+from symtn.operations.network import einsum, ncon
 from symtn.operations.reshape import adjoint, conj, fuse, fuse_spaces, split, transpose
 from symtn.operations.storage import arrange
+from symtn.solvers import eigsh, linear_operator, minimize
+from symtn.spin import SpinOperators
+from symtn.storage import load, save
 from symtn.structure.cache import cache_info, clear_cache
 from symtn.structure.space import Space
 from symtn.structure.symmetry import U1, Z2, ZN, Symmetry, Trivial
@@ -42,10 +46,12 @@ __all__ = [
     "ZN",
     "AxisError",
     "ChargeError",
+    "FileFormatError",
     "LegMismatchError",
     "NonFiniteError",
     "NotHermitianError",
     "Space",
+    "SpinOperators",
     "Symmetry",
     "SymmetryMismatchError",
     "SymmetryViolationError",
@@ -64,6 +70,7 @@ __all__ = [
     "dominant_subspace",
     "eigenvalues",
     "eigh",
+    "eigsh",
     "einsum",
     "embed",
     "expm",
@@ -76,13 +83,19 @@ __all__ = [
     "grad",
     "identity",
     "inner",
+    "linear_operator",
+    "load",
+    "minimize",
+    "ncon",
     "norm",
+    "outer",
     "pinv",
     "powm",
     "qr",
     "random",
     "regrade",
     "restrict",
+    "save",
     "split",
     "sqrtm",
     "stop_gradient",

@@ -14,14 +14,14 @@ from symtn.errors import SymtnError
 from symtn.tracing import record, untraced
 
 
-def _flatten(tree: Any, leaves: list[Any]) -> Callable[[Sequence[Any]], Any]:
+def flatten(tree: Any, leaves: list[Any]) -> Callable[[Sequence[Any]], Any]:
     """Append the leaves of nested lists, tuples and dicts; return the function that rebuilds."""
     kind = type(untraced(tree))
     if isinstance(tree, dict | DictBox):
-        named = {key: _flatten(tree[key], leaves) for key in tree}
+        named = {key: flatten(tree[key], leaves) for key in tree}
         return lambda values: {key: build(values) for key, build in named.items()}
     if isinstance(tree, list | tuple | SequenceBox):
-        parts = [_flatten(tree[i], leaves) for i in range(len(tree))]
+        parts = [flatten(tree[i], leaves) for i in range(len(tree))]
         make = getattr(kind, "_make", kind)
         return lambda values: make([build(values) for build in parts])
     position = len(leaves)
@@ -48,7 +48,7 @@ def stop_gradient(value: Any) -> Any:
     3.0
     """
     leaves: list[Any] = []
-    return _flatten(value, leaves)([untraced(leaf) for leaf in leaves])
+    return flatten(value, leaves)([untraced(leaf) for leaf in leaves])
 
 
 def checkpoint(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -64,7 +64,7 @@ def checkpoint(function: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(function)
     def wrapper(*args: Any, **kwargs: Any) -> Any:
         inputs: list[Any] = []
-        build_inputs = _flatten((args, kwargs), inputs)
+        build_inputs = flatten((args, kwargs), inputs)
         if not any(isinstance(leaf, Box) for leaf in inputs):
             return function(*args, **kwargs)
         constants = [untraced(leaf) for leaf in inputs]
@@ -72,7 +72,7 @@ def checkpoint(function: Callable[..., Any]) -> Callable[..., Any]:
         def run(leaves: Sequence[Any]) -> tuple[list[Any], Callable[[Sequence[Any]], Any]]:
             args, kwargs = build_inputs(leaves)
             outputs: list[Any] = []
-            return outputs, _flatten(function(*args, **kwargs), outputs)
+            return outputs, flatten(function(*args, **kwargs), outputs)
 
         outputs, build_outputs = run(constants)
         if any(isinstance(leaf, Box) for leaf in outputs):

@@ -31,3 +31,7 @@ class NonFiniteError(SymtnError):
 
 class NotHermitianError(SymtnError):
     """A Hermitian decomposition was given a matrix that is not Hermitian."""
+
+
+class FileFormatError(SymtnError):
+    """A file is damaged, was not written by `save`, or has a newer format."""

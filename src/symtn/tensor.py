@@ -100,6 +100,10 @@ class Tensor:
             return NotImplemented
         return arithmetic.add(self, other)
 
+    def __radd__(self, other: Any) -> Tensor:
+        # Python's `sum` starts from 0.
+        return self if type(other) is int and other == 0 else NotImplemented
+
     def __sub__(self, other: Tensor) -> Tensor:
         if not isinstance(other, Tensor):
             return NotImplemented
@@ -115,6 +119,15 @@ class Tensor:
 
     def __neg__(self) -> Tensor:
         return self * -1
+
+    def __copy__(self) -> Tensor:
+        return self  # a real copy of a tensor under differentiation would lose its gradient
+
+    def __deepcopy__(self, memo: Any) -> Tensor:
+        return self
+
+    def __array__(self, *args: Any, **kwargs: Any) -> np.ndarray:
+        raise TypeError("a tensor does not turn into an array by itself; call to_dense()")
 
     def __reduce__(self) -> tuple[Any, ...]:
         data = buffer(self, self._layout.standard())
@@ -134,6 +147,14 @@ def _unpickle(
     moduli: tuple[int, ...], legs: tuple[Space, ...], charge: Charge, data: np.ndarray
 ) -> Tensor:
     return Tensor(standard_layout(Symmetry(moduli), legs, charge), data)
+
+
+def require_tensors(*values: Any) -> None:
+    for value in values:
+        if not isinstance(value, Tensor):
+            raise TypeError(
+                f"expected a tensor, not a {type(value).__name__}; convert an array with from_dense"
+            )
 
 
 def buffer(tensor: Tensor, layout: Layout) -> np.ndarray:

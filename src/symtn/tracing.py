@@ -6,9 +6,12 @@ and is stored as a tensor with z's legs and charge.
 
 from __future__ import annotations
 
+import contextlib
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import autograd.tracer
 import numpy as np
 from autograd.extend import Box, VSpace, defvjp_argnums, primitive
 from autograd.numpy.numpy_boxes import ArrayBox
@@ -49,7 +52,8 @@ def _vjp(argnums: tuple[int, ...], result: Any, args: tuple, kwargs: Any) -> Cal
     # The closure keeps no input alive: `backward` holds only what it needs.
     backward, wanted = args[1], [n - 2 for n in argnums]
     dtypes = [_dtype(args[n]) for n in argnums]
-    if any(isinstance(args[n], Box) for n in argnums):
+    # Any box that is left belongs to an outer gradient, which `backward` would not carry along.
+    if any(isinstance(value, Box) for value in args):
         raise NotImplementedError(_FIRST_ORDER)
 
     def vjp(cotangent: Any) -> list[Any]:
@@ -148,3 +152,15 @@ def _multiply(number: Any, other: Any) -> Any:
 
 
 ArrayBox.__mul__ = _multiply
+
+
+_trace_numbers = itertools.count(autograd.tracer.trace_stack.top + 1)
+
+
+def _new_trace() -> contextlib.AbstractContextManager[int]:
+    # autograd numbers a trace by the depth of one global stack, so with two threads a nested
+    # gradient can get the number of its parent and be confused with it. A counter never repeats.
+    return contextlib.nullcontext(next(_trace_numbers))
+
+
+autograd.tracer.trace_stack.new_trace = _new_trace

@@ -7,7 +7,6 @@ eigenvalues i and j (Daleckii and Krein), which stays finite where they are equa
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Sequence
 
 import numpy as np
@@ -86,7 +85,7 @@ def powm(
     >>> powm(st.diagonal({0: [4, 0]}, st.Z2), -0.5).to_dense().tolist()
     [[0.5, 0.0], [0.0, 0.0]]
     """
-    if not (isinstance(exponent, numbers.Real) and math.isfinite(exponent)):
+    if not (hasattr(exponent, "__float__") and math.isfinite(exponent)):
         raise SymtnError(f"the exponent must be a constant real number, not {exponent!r}")
     exponent = float(exponent)
     layout, dtype = matrix_form(tensor, left, square=True), tensor.dtype

@@ -11,13 +11,14 @@ from symtn.errors import ChargeError, LegMismatchError, NonFiniteError
 from symtn.structure.layout import Layout, matrix_layout
 from symtn.structure.space import Space, divided_axes, require_leg
 from symtn.structure.symmetry import Charge
-from symtn.tensor import Tensor, buffer
+from symtn.tensor import Tensor, buffer, require_tensors
 
 Matrices = dict[Charge, np.ndarray]
 
 
 def matrix_form(tensor: Tensor, left: Sequence[int] | None, *, square: bool = False) -> Layout:
     """The layout with the legs `left` (by default the first half) as rows, the rest as columns."""
+    require_tensors(tensor)
     legs, (rows, cols) = tensor.legs, divided_axes(left, tensor.ndim)
     if square:
         if len(rows) != len(cols):

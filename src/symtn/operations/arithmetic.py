@@ -10,26 +10,32 @@ import numpy as np
 from symtn.errors import ChargeError, LegMismatchError, SymmetryMismatchError, SymtnError
 from symtn.operations.construct import checked_dtype
 from symtn.structure.space import require_leg
-from symtn.tensor import Tensor, buffer
+from symtn.tensor import Tensor, buffer, require_tensors
 from symtn.tracing import record, record_linear, untraced
 
 
 def _require_same_legs(a: Tensor, b: Tensor, action: str) -> None:
+    require_tensors(a, b)
     if a.symmetry != b.symmetry:
         raise SymmetryMismatchError(f"cannot {action} tensors of {a.symmetry} and {b.symmetry}")
     if a.legs != b.legs:
         if a.ndim != b.ndim:
             raise LegMismatchError(f"cannot {action} tensors with {a.ndim} and {b.ndim} legs")
         for axis, (expected, found) in enumerate(zip(a.legs, b.legs, strict=True)):
-            require_leg(found, expected, f"cannot {action} along leg {axis}")
+            require_leg(found, expected, f"cannot {action} tensors that differ in leg {axis}")
+
+
+def require_same_space(a: Tensor, b: Tensor, action: str) -> None:
+    """Raise unless the two have the same legs and the same charge."""
+    _require_same_legs(a, b, action)
+    if a.charge != b.charge:
+        raise ChargeError(f"cannot {action} tensors of total charge {a.charge} and {b.charge}")
 
 
 def add(a: Tensor, b: Tensor, *, subtract: bool = False) -> Tensor:
     layout = a._layout
     if b._layout is not layout:
-        _require_same_legs(a, b, "add")
-        if a.charge != b.charge:
-            raise ChargeError(f"cannot add tensors of total charge {a.charge} and {b.charge}")
+        require_same_space(a, b, "add")
     data = (np.subtract if subtract else np.add)(a._data, buffer(b, layout))
 
     def backward(g: Tensor, wanted: Sequence[int]) -> list[Tensor]:
@@ -99,6 +105,7 @@ def norm(tensor: Tensor) -> Any:
     >>> float(norm(st.identity(st.Space(st.Z2, {0: 2, 1: 2}))))
     2.0
     """
+    require_tensors(tensor)
     layout, data = tensor._layout, tensor._data
     limits = np.finfo(data.dtype)
     with np.errstate(over="ignore", under="ignore"):

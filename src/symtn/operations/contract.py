@@ -88,6 +88,17 @@ def tensordot(a: Tensor, b: Tensor, axes: Any = 2) -> Tensor:
     return contract(a, b, axes_a, axes_b)
 
 
+def outer(a: Tensor, b: Tensor) -> Tensor:
+    """The tensor product: the legs of `a`, then those of `b`.
+
+    >>> import symtn as st
+    >>> one = st.identity(st.Space(st.Z2, {0: 2, 1: 1}))
+    >>> outer(one, one).shape
+    (3, 3, 3, 3)
+    """
+    return tensordot(a, b, 0)
+
+
 def trace(
     tensor: Tensor, first: int | Sequence[int] = 0, second: int | Sequence[int] = 1
 ) -> Tensor:

@@ -120,4 +120,4 @@ def from_vector(vector: Any, *, like: Tensor) -> Tensor:
     if values.shape != (layout.size,):
         raise LegMismatchError(f"expected {layout.size} entries, not shape {values.shape}")
     result = Tensor(layout, values.astype(checked_dtype(values.dtype)))
-    return record_linear(result, lambda g: buffer(g, layout), vector)
+    return record_linear(result, lambda g: buffer(g, layout).copy(), vector)

@@ -2,90 +2,130 @@
 
 from __future__ import annotations
 
+import operator
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
-
-import opt_einsum
 
 from symtn.errors import AxisError
 from symtn.operations.contract import contract, trace
 from symtn.operations.reshape import transpose
 from symtn.structure.cache import cached
 from symtn.structure.layout import Axes, Layout
-from symtn.structure.space import Space, require_leg
+from symtn.structure.space import require_leg
 from symtn.tensor import Tensor
+
+Term = tuple[str | int, ...]
+"""The labels of one tensor's legs."""
+
+
+class Network(NamedTuple):
+    terms: tuple[Term, ...]
+    output: Term
 
 
 class Program(NamedTuple):
     traces: list[tuple[int, Axes, Axes]]
-    # Operands are numbered as they appear, and each step appends its result.
+    # Each step contracts two operands, and leaves the result in the place of the first.
     steps: list[tuple[int, int, Axes, Axes]]
     order: Axes | None
 
 
-def _parse(subscripts: str, ndims: list[int]) -> tuple[list[str], str]:
-    text, arrow, output = "".join(subscripts.split()).partition("->")
-    terms = text.split(",")
-    if not all(letter.isalpha() for letter in "".join(terms) + output):
-        raise AxisError(f"subscripts are letters, as in 'ij,jk->ik', not {subscripts!r}")
-    if len(terms) != len(ndims):
-        raise AxisError(f"{subscripts!r} names {len(terms)} tensors, but got {len(ndims)}")
-    for n, (term, ndim) in enumerate(zip(terms, ndims, strict=True)):
-        if len(term) != ndim:
-            raise AxisError(f"tensor {n} has {ndim} legs, but its subscripts are {term!r}")
-    counts = Counter("".join(terms))
-    if not arrow:
-        output = "".join(sorted(letter for letter in counts if counts[letter] == 1))
-    for letter, count in (counts + Counter(output)).items():
-        if count != 2 or letter not in counts:
+def _checked(terms: Sequence[Term], output: Term, context: str) -> Network:
+    counts = Counter(label for term in terms for label in term)
+    for label, count in (counts + Counter(output)).items():
+        if count != 2 or label not in counts:
             raise AxisError(
-                f"index {letter!r} in {subscripts!r} must either join two legs or lead from one "
+                f"index {label!r} in {context} must either join two legs or lead from one "
                 "leg to the output; anything else would break the symmetry"
             )
-    return terms, output
+    return Network(tuple(terms), output)
 
 
 @cached
-def _plan_order(terms: tuple[str, ...], output: str, dims: tuple[tuple[int, ...], ...]) -> list:
+def _parse(subscripts: str | tuple[tuple[int, ...], ...]) -> Network:
+    if not isinstance(subscripts, str):
+        opened = sorted({label for term in subscripts for label in term if label < 0})
+        return _checked(subscripts, tuple(reversed(opened)), str(list(map(list, subscripts))))
+    text, arrow, output = "".join(subscripts.split()).partition("->")
+    letters = text.replace(",", "")
+    if not all(letter.isalpha() for letter in letters + output):
+        raise AxisError(f"subscripts are letters, as in 'ij,jk->ik', not {subscripts!r}")
+    if not arrow:
+        output = "".join(sorted(letter for letter in letters if letters.count(letter) == 1))
+    return _checked([tuple(term) for term in text.split(",")], tuple(output), repr(subscripts))
+
+
+def _cheapest_order(terms: list[Term], output: Term, dims: dict[str | int, int]) -> Sequence[Axes]:
     if len(terms) <= 2:
         return [(0, 1)] * (len(terms) - 1)
-    shapes = [[max(n, 1) for n in shape] for shape in dims]
-    formula = f"{','.join(terms)}->{output}"
+    import opt_einsum
+
+    symbols = {label: opt_einsum.get_symbol(n) for n, label in enumerate(dims)}
+    *inputs, result = ("".join(map(symbols.__getitem__, term)) for term in [*terms, output])
+    shapes = [[max(dims[label], 1) for label in term] for term in terms]
     search = "optimal" if len(terms) <= 5 else "dp" if len(terms) <= 12 else "greedy"
+    formula = f"{','.join(inputs)}->{result}"
     return opt_einsum.contract_path(formula, *shapes, shapes=True, optimize=search)[0]
 
 
 @cached
-def _plan(subscripts: str, *layouts: Layout) -> Program:
-    terms, output = _parse(subscripts, [len(layout.legs) for layout in layouts])
-    seen: dict[str, tuple[Space, str]] = {}
-    traces = []
-    for n, (term, layout) in enumerate(zip(terms, layouts, strict=True)):
-        for axis, (letter, leg) in enumerate(zip(term, layout.legs, strict=True)):
-            here = f"leg {axis} of tensor {n}"
-            if letter not in seen:
-                seen[letter] = leg, here
-            elif leg != (other := seen[letter][0]).dual:
-                context = f"index {letter!r}: {here} must be the dual of {seen[letter][1]}, {other}"
-                require_leg(leg, other.dual, context)
+def _program(network: Network, shapes: tuple[tuple[int, ...], ...]) -> Program:
+    """The steps depend on the dimensions alone, so a change of sector sizes finds them cached."""
+    terms, traces, steps = list(network.terms), [], []
+    dims: dict[str | int, int] = {}
+    for n, (term, shape) in enumerate(zip(terms, shapes, strict=True)):
+        dims.update(zip(term, shape, strict=True))
         if twice := [x for x in dict.fromkeys(term) if term.count(x) == 2]:
-            traces.append((n, tuple(map(term.index, twice)), tuple(map(term.rindex, twice))))
-            terms[n] = "".join(x for x in term if x not in twice)
-
-    dims = tuple(tuple(seen[letter][0].dim for letter in term) for term in terms)
-    waiting, steps = list(range(len(terms))), []
-    for group in _plan_order(tuple(terms), output, dims):
-        i, *rest = [waiting[position] for position in sorted(group)]
-        waiting = [n for n in waiting if n != i and n not in rest]
+            first = tuple(map(term.index, twice))
+            traces.append((n, first, tuple(term.index(term[i], i + 1) for i in first)))
+            terms[n] = tuple(x for x in term if x not in twice)
+    waiting = list(range(len(terms)))
+    for group in _cheapest_order(terms, network.output, dims):
+        i, *rest = sorted(waiting[position] for position in group)
+        waiting = [n for n in waiting if n != i and n not in rest] + [i]
         for j in rest:
             x, y = terms[i], terms[j]
-            shared = [letter for letter in x if letter in y]
+            shared = [label for label in x if label in y]
             steps.append((i, j, tuple(map(x.index, shared)), tuple(map(y.index, shared))))
-            terms.append("".join(letter for letter in x + y if letter not in shared))
-            i = len(terms) - 1
-        waiting.append(i)
-    order = None if terms[-1] == output else tuple(map(terms[-1].index, output))
+            terms[i] = tuple(label for label in x + y if label not in shared)
+    order = None if terms[0] == network.output else tuple(map(terms[0].index, network.output))
     return Program(traces, steps, order)
+
+
+@cached
+def _plan(subscripts: str | tuple[tuple[int, ...], ...], *layouts: Layout) -> Program:
+    network = _parse(subscripts)
+    if len(network.terms) != len(layouts) or not layouts:
+        raise AxisError(
+            f"{subscripts!r} names {len(network.terms)} tensors, but got {len(layouts)}"
+        )
+    seen: dict[str | int, tuple[int, int]] = {}
+    for n, (term, layout) in enumerate(zip(network.terms, layouts, strict=True)):
+        if len(term) != len(layout.legs):
+            raise AxisError(f"tensor {n} has {len(layout.legs)} legs, but its indices are {term}")
+        for axis, (label, leg) in enumerate(zip(term, layout.legs, strict=True)):
+            m, i = seen.setdefault(label, (n, axis))
+            if (m, i) != (n, axis) and leg != (other := layouts[m].legs[i]).dual:
+                context = (
+                    f"index {label!r}: leg {axis} of tensor {n} must be the dual of "
+                    f"leg {i} of tensor {m}, {other}"
+                )
+                require_leg(leg, other.dual, context)
+    return _program(network, tuple([tuple([leg.dim for leg in x.legs]) for x in layouts]))
+
+
+def _run(subscripts: str | tuple[tuple[int, ...], ...], operands: list) -> Tensor:
+    try:
+        layouts = [tensor._layout for tensor in operands]
+    except AttributeError:
+        raise TypeError("a network holds tensors; convert an array with from_dense") from None
+    traces, steps, order = _plan(subscripts, *layouts)
+    for n, first, second in traces:
+        operands[n] = trace(operands[n], first, second)
+    for i, j, axes_a, axes_b in steps:
+        operands[i], operands[j] = contract(operands[i], operands[j], axes_a, axes_b), None
+    return operands[0] if order is None else transpose(operands[0], order)
 
 
 def einsum(subscripts: str, *tensors: Tensor) -> Tensor:
@@ -96,15 +136,19 @@ def einsum(subscripts: str, *tensors: Tensor) -> Tensor:
     >>> float(einsum("ij,jk,ki->", one, one, one).item())
     3.0
     """
-    try:
-        layouts = [tensor._layout for tensor in tensors]
-    except AttributeError:
-        raise TypeError("einsum takes tensors; convert an array with from_dense") from None
-    program = _plan(subscripts, *layouts)
-    operands = dict(enumerate(tensors))
-    for n, first, second in program.traces:
-        operands[n] = trace(operands[n], first, second)
-    for n, (i, j, axes_a, axes_b) in enumerate(program.steps, len(tensors)):
-        operands[n] = contract(operands.pop(i), operands.pop(j), axes_a, axes_b)
-    (result,) = operands.values()
-    return result if program.order is None else transpose(result, program.order)
+    if not isinstance(subscripts, str):
+        raise TypeError("einsum takes subscripts such as 'ij,jk->ik' first; for numbers, use ncon")
+    return _run(subscripts, list(tensors))
+
+
+def ncon(tensors: Sequence[Tensor], indices: Sequence[Sequence[int]]) -> Tensor:
+    """`einsum` with numbers: open legs are −1, −2, ... in order, and other numbers join two legs.
+
+    The order of contraction is found as in `einsum`, whatever the numbers.
+
+    >>> import symtn as st
+    >>> one = st.identity(st.Space(st.U1, {0: 2, 1: 1}))
+    >>> ncon([one, one], [[-1, 1], [1, -2]]).shape
+    (3, 3)
+    """
+    return _run(tuple([tuple(map(operator.index, term)) for term in indices]), list(tensors))

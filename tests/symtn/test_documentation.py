@@ -1,0 +1,32 @@
+"""The docstrings, the guide and the examples run, and importing the package stays light."""
+
+import doctest
+import importlib
+import inspect
+import pkgutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import symtn
+import symtn.testing
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.mark.parametrize("name", [m.name for m in pkgutil.walk_packages(symtn.__path__, "symtn.")])
+def test_docstrings(name):
+    assert doctest.testmod(importlib.import_module(name)).failed == 0
+
+
+def test_every_public_function_has_an_example():
+    public = [getattr(module, name) for module in (symtn, symtn.testing) for name in module.__all__]
+    assert [f for f in public if inspect.isfunction(f) and ">>>" not in f.__doc__] == []
+
+
+def test_importing_loads_neither_hypothesis_nor_scipy():
+    code = "import sys, symtn; print(*{'hypothesis', 'scipy'} & set(sys.modules))"
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert run.stdout.split() == []
