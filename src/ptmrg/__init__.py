@@ -1,0 +1,43 @@
+"""Finite-size scaling on the torus: periodic PEPS and classical models by PTMRG.
+
+The public interface is `__all__` here and in `ptmrg.classical`.
+"""
+
+from ptmrg import classical
+from ptmrg.errors import (
+    ContractionError,
+    FileFormatError,
+    InputError,
+    PtmrgError,
+    ResourceError,
+)
+from ptmrg.measurement.energy import Measurement, energy_and_gradient, measure
+from ptmrg.measurement.landscape import Landscape, landscape
+from ptmrg.models.builtin import XXZ, XY, Heisenberg, TransverseIsing
+from ptmrg.models.model import Model
+from ptmrg.optimisation.driver import Result, optimize
+from ptmrg.optimisation.objective import Step
+from ptmrg.peps.state import PEPS
+
+__all__ = [
+    "PEPS",
+    "XXZ",
+    "XY",
+    "ContractionError",
+    "FileFormatError",
+    "Heisenberg",
+    "InputError",
+    "Landscape",
+    "Measurement",
+    "Model",
+    "PtmrgError",
+    "ResourceError",
+    "Result",
+    "Step",
+    "TransverseIsing",
+    "classical",
+    "energy_and_gradient",
+    "landscape",
+    "measure",
+    "optimize",
+]

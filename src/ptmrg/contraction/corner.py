@@ -9,8 +9,7 @@ from typing import NamedTuple
 from autograd.tracer import getval
 
 import symtn as st
-from ptmrg.contraction.isometries import merger
-from ptmrg.contraction.step import join, mirror, upper_gram
+from ptmrg.contraction.step import join, merger, mirror, upper_gram
 from ptmrg.contraction.terms import RIGHT, Expectation, Term
 from ptmrg.contraction.transfer import rescaled
 from ptmrg.errors import ContractionError, InputError
@@ -66,7 +65,8 @@ def _grown(site: st.Tensor, count: int, chi: int, broaden: bool) -> tuple[Corner
     corner = Corner(site, site, site, site)
     if count <= _KEPT_STEPS:
         return _steps(corner, count, chi, broaden)
-    discarded, stride = [], math.isqrt(count)
+    discarded: list[float] = []
+    stride = math.isqrt(count)
     for done in range(0, count, stride):
         corner, weights = st.checkpoint(_steps)(corner, min(stride, count - done), chi, broaden)
         discarded += map(getval, weights)
@@ -100,3 +100,10 @@ def corner_expectation(
         raise ContractionError(f"the state has no norm left on the {L}×{L} torus at chi={chi}")
     operator = layer.operator(sum(term.matrix for term in terms), (0, 1))
     return Expectation(st.tensordot(density, operator).item() / norm, discarded=discarded)
+
+
+def site_environment(layer: DoubleLayer, L: int, chi: int) -> st.Tensor:
+    """∂Z/∂site for one site of the torus, up to a positive factor."""
+    (block, column, row, _), _ = _grown(layer.site, 2 * L - 4, chi, False)
+    body = st.einsum("uldr,dLuR->lLrR", block, row)
+    return st.einsum("lLrR,urdl->dRuL", body, column)

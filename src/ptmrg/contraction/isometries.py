@@ -3,85 +3,165 @@
 To add the j-th site, two copies of the half row close a ring of 2j sites, 2j such rings close a
 torus, and the isometry keeps the leading eigenvectors of the half row's density matrix there.
 The Gram matrix of the bare half row only supplies the first guess.
+
+The states that operators excite are mixed into that density matrix. The bare torus may give
+them no weight at all, and the gradient is wrong without them.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 import symtn as st
 from ptmrg.contraction.irreps import RingSymmetry
+from ptmrg.contraction.pieces import Threaded
 from ptmrg.contraction.seam import find_seam
-from ptmrg.contraction.step import join, upper_gram
+from ptmrg.contraction.step import merger, upper_gram
 from ptmrg.contraction.transfer import Transfer, rescaled, total
+from ptmrg.errors import ContractionError
 from ptmrg.threads import run_all
 
-PASSES = 2
-VECTORS = 16
+# The share of each kind of excited state. At 1e-3 gradients suffer, and at 0.1 energies do.
+_EXCITED = 0.015
+_VECTORS = 16
 _MOST_ROWS = 16
 
 
 class Isometries(NamedTuple):
-    tensors: list[st.Tensor]  # each W[half row so far, new site, longer half row]
+    chain: list[st.Tensor]  # each W[half row so far, new site, longer half row]
     discarded: list[float]  # the weight that each one drops from the density matrix
 
 
-def merger(legs: Sequence[st.Space], last: st.Space, dtype: type) -> st.Tensor:
-    """The isometry that cuts nothing: from the fused `legs` and `last`, to all of them fused."""
-    everything = st.identity(st.fuse_spaces([*legs, last]), dtype=dtype)
-    count = len(legs)
-    return st.fuse(st.split(everything, 0, [*legs, last]), [range(count), count, count + 1])
+class _Halves(NamedTuple):
+    """A half row [u, l, d, r, thread] in the variants whose states are kept."""
+
+    bare: st.Tensor  # its thread has dimension 1
+    bonds: st.Tensor  # so has this one: the sum of a term over all bonds
+    first: st.Tensor  # one end of the term, on the first site
+    last: st.Tensor  # one end of the term, on the last site
 
 
-def _density(half: st.Tensor, site: st.Tensor, isometry: st.Tensor, rows: int) -> st.Tensor:
-    """The density matrix of `half` and `site`, whose last row leaves those two legs uncut.
+def _widened(
+    halves: _Halves, sites: _Halves, second: st.Tensor, isometry: st.Tensor
+) -> Iterator[st.Tensor]:
+    """Each variant with one more site, its upper legs cut and its lower ones still apart.
 
-       u           v
-    l─ wide ─r── short ─l
-      d  b         e
+             x
+         ┌ isometry ┐
+         u          a
+    l─ half ──r── site ─c
+         d          b
     """
-    wide = rescaled(st.einsum("uldr,uax,arbc->xldbc", half, isometry.conj(), site))[0]
-    short = st.einsum("uldbr,dby->ulyr", wide, isometry)
-    row = Transfer.of((short, short))
-    narrow = st.arrange(st.fuse(short, [0, [1, 3], 2]), [0], [1, 2])
-    wide = st.arrange(st.fuse(wide, [0, [4, 1], [2, 3]]), [0, 1], [2])
+    upper, unit = isometry.conj(), sites.bare
 
-    def weigh(batch: st.Tensor) -> tuple[st.Tensor, float]:
+    def beside(half: st.Tensor, site: st.Tensor) -> st.Tensor:
+        wide = st.einsum("uldrk,uax,arbcq->xldbckq", half, upper, site)
+        return st.fuse(wide, [0, 1, 2, 3, 4, [6, 5]])
+
+    yield beside(halves.bare, unit)
+    closing = st.einsum("uldrk,uax,arbckq->xldbcq", halves.last, upper, second)
+    yield beside(halves.bonds, unit) + closing
+    yield beside(halves.first, unit)
+    yield beside(halves.bare, sites.last)
+
+
+def _narrowed(wide: st.Tensor, isometry: st.Tensor) -> st.Tensor:
+    return st.einsum("uldbrk,dby->ulyrk", wide, isometry)
+
+
+def _thermal_vectors(row: Transfer, rows: int) -> list[st.Tensor]:
+    """Batches Y with Σ |Y⟩⟨Y| ≈ T^(rows − 2), up to a factor."""
+
+    def advanced(batch: st.Tensor) -> tuple[st.Tensor, float]:
         log = 0.0
         for _ in range(rows // 2 - 1):
             batch, step = rescaled(row.apply(batch))
             log += step
-        opened = st.einsum("kume,umx->kex", st.einsum("kuv,vme->kume", batch, narrow), wide)
-        density, step = rescaled(st.einsum("kex,keX->xX", opened.conj(), opened))
-        return density.astype(float), 2 * log + step if st.norm(density) else -1e300
+        return batch, log if st.norm(batch) else -1e300
 
-    batches = find_seam(row, RingSymmetry(), rows, VECTORS).batches
-    parts = run_all(weigh, batches, threaded=row.worth_threads)
-    top = max(log for _, log in parts)
-    density = total(part * math.exp(log - top) for part, log in parts)
-    legs = [half.legs[0], site.legs[0]]
-    return st.split(st.split(density, 1, [leg.dual for leg in legs]), 0, legs)
+    seam = find_seam(row, RingSymmetry(), _VECTORS, power=2)
+    parts = run_all(advanced, seam.batches, threaded=row.worth_threads)
+    top = max((log for _, log in parts), default=0.0)
+    return [batch * math.exp(log - top) for batch, log in parts]
 
 
-def grow_isometries(site: st.Tensor, sites: int, chi: int) -> Isometries:
-    """The isometries of a half row of `sites` sites."""
-    half, found, dtype = site, Isometries([], []), site.dtype.type
-    for length in range(2, sites + 1):
-        discarded = 0.0
+def _typical(batches: Sequence[st.Tensor]) -> list[st.Tensor]:
+    """One sum of vectors for each charge that matters: a cheap sample of the same ensemble."""
+    sums: dict[st.Space, st.Tensor] = {}
+    for batch in batches:
+        leg = batch.legs[0]
+        single = st.Space(leg.symmetry, {leg.charges[0]: 1})
+        ones = st.from_dense(np.ones((1, leg.dim), batch.dtype), [single, leg.dual])
+        vector = st.tensordot(ones, batch, 1)
+        sums[single] = sums[single] + vector if single in sums else vector
+    top = max(map(st.norm, sums.values()), default=0.0)
+    return [vector for vector in sums.values() if st.norm(vector) >= 0.05 * top]
+
+
+def _density(batches: Sequence[st.Tensor], row: Transfer, wide: st.Tensor) -> st.Tensor:
+    """The density matrix of the two lower legs of `wide`, as half of one more row; trace 1."""
+    legs = wide.legs[2:4]
+    wide = st.arrange(st.fuse(wide, [0, [4, 1], 5, [2, 3]]), [0, 1], [2, 3])
+
+    def part(batch: st.Tensor) -> st.Tensor:
+        opened = st.einsum("kuv,vme->kume", batch, row.tensors[0])
+        below = st.einsum("kume,umqx->keqx", opened, wide)
+        return st.einsum("keqx,keqX->xX", below.conj(), below).astype(float)
+
+    density = total(iter(run_all(part, batches, threaded=row.worth_threads)))
+    density = density / (st.trace(density).item() or 1.0)
+    return st.split(st.split(density, 1, legs), 0, [leg.dual for leg in legs])
+
+
+def _without_thread(half: st.Tensor) -> st.Tensor:
+    return st.fuse(half, [0, 1, 2, [3, 4]])
+
+
+def _refined(
+    variants: Iterator[st.Tensor], guess: st.Tensor, rows: int, chi: int, *, excite: bool
+) -> tuple[st.Tensor, float]:
+    """A better isometry, from the torus that `guess` makes, and the bare weight that it drops."""
+    wide = rescaled(next(variants))[0]
+    row = Transfer.of([rescaled(_without_thread(_narrowed(wide, guess)))[0]] * 2)
+    batches = _thermal_vectors(row, rows)
+    if not batches:
+        raise ContractionError("the state vanishes on the torus")
+    mixed = bare = _density(batches, row, wide)
+    if excite:
+        sample = _typical(batches)
+        for wide in variants:
+            mixed = mixed + _density(sample, row, rescaled(wide)[0]) * _EXCITED
+    isometry = st.dominant_subspace(mixed, max_dim=chi)[0]
+    kept = st.einsum("uax,uaUA,UAx->", isometry.conj(), bare, isometry).item()
+    return isometry.astype(guess.dtype), max(1 - float(kept), 0.0)
+
+
+def grow_isometries(site: st.Tensor, pair: Threaded, length: int, chi: int) -> Isometries:
+    """The isometries of a half row of `length` sites, on which the term `pair` is measured."""
+    found, dtype = Isometries([], []), site.dtype
+    unit, second = st.fuse(site, [0, 1, 2, 3, []]), st.fuse(pair.second, [0, 1, 2, 3, 4, []])
+    halves = sites = _Halves(unit, unit * 0, pair.first, pair.first)
+    for count in range(2, length + 1):
+        half, discarded = _without_thread(halves.bare), 0.0
         if half.shape[0] * site.shape[0] <= chi:
-            isometry = merger([half.legs[0]], site.legs[0], dtype)
+            isometry = merger(half.legs[:1], site.legs[0], dtype.type)
         else:
             gram = upper_gram(half, site).astype(float)
             isometry = st.dominant_subspace(gram, max_dim=chi)[0].astype(dtype)
-            for _ in range(PASSES):
-                density = _density(half, site, isometry, min(2 * length, _MOST_ROWS))
-                kept, cut = st.dominant_subspace(density, max_dim=chi)
-                isometry = kept.astype(dtype)
-            dropped = sum(values.sum() for values in cut.dropped_values.values())
-            discarded = float(dropped / st.trace(density, [0, 1], [2, 3]).item())
-        half = rescaled(join(half, site, isometry.conj(), isometry))[0]
-        found.tensors.append(isometry)
+            rows = min(2 * count, _MOST_ROWS)
+            for excite in (False, True):
+                variants = _widened(halves, sites, second, isometry)
+                isometry, discarded = _refined(variants, isometry, rows, chi, excite=excite)
+        found.chain.append(isometry)
         found.discarded.append(discarded)
+        if count < length:
+            grown = [
+                _narrowed(wide, isometry) for wide in _widened(halves, sites, second, isometry)
+            ]
+            size = float(st.norm(grown[0])) or 1.0
+            halves = _Halves(*(half / size for half in grown))
     return found

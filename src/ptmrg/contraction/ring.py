@@ -32,8 +32,7 @@ Placement = tuple[Stack, float, float]
 def _placements(rows: RowBuilder, layer: DoubleLayer, term: Term) -> list[Placement]:
     pair, half = Threaded.of(layer, term), rows.lengths[0]
     if term.offset == RIGHT:
-        # Truncation overstates the bonds inside a half and understates the one between halves,
-        # so their mean is better than either.
+        # The errors of the bonds inside a half and of the one between halves partly cancel.
         return [
             (rows.inner_bonds(pair), 1 / half, 1 / (half - 1)),
             (rows.along(pair, half - 1, 1), 1 / half, 0.0),
@@ -54,14 +53,15 @@ def seam_vectors(d: int, L: int, chi: int) -> int | None:
     if chi >= d ** ((L + 1) // 2) and d**L <= (7000 if chi >= d ** (L - 1) else 1024):
         return None
     # Smaller tori have flatter spectra; larger χ deserves a better trace.
-    return round(max(24, min(chi, 256) / 2) * {3: 8, 4: 8, 5: 3, 6: 1}.get(L, 0.6))
+    return round(min(max(chi / 3, 32), 64) * {3: 8, 4: 6, 5: 2, 6: 1}.get(L, 0.6))
 
 
 def ring_expectation(
     layer: DoubleLayer, terms: Sequence[Term], L: int, chi: int, vectors: int | None
 ) -> Expectation:
     lengths = [L - L // 2, L // 2]
-    chain, discarded = grow_isometries(st.stop_gradient(layer.site), lengths[0], chi)
+    site, pair = st.stop_gradient((layer.site, Threaded.of(layer, terms[0])))
+    chain, discarded = grow_isometries(site, pair, lengths[0], chi)
     rows = RowBuilder(layer.site, chain, lengths)
     symmetry = RingSymmetry(() if L % 2 else ((rows.plain[0].legs[0].dual,),) * 2)
     placements = [placement for term in terms for placement in _placements(rows, layer, term)]
@@ -70,6 +70,6 @@ def ring_expectation(
     return Expectation(
         traces.mean(weights),
         noise=traces.noise(weights),
-        spread=abs(float(getval(traces.mean(np.subtract(second, weights))))),
+        spread=abs(float(getval(traces.mean(np.subtract(second, weights).tolist())))),
         discarded=discarded,
     )

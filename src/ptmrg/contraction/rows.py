@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ptmrg.contraction.irreps import RingSymmetry
-from ptmrg.contraction.isometries import merger
 from ptmrg.contraction.pieces import RowBuilder, Threaded
+from ptmrg.contraction.step import merger
 from ptmrg.contraction.terms import DIAGONAL, Expectation, Term
 from ptmrg.contraction.traces import Stack, torus_traces
 from ptmrg.peps.layer import DoubleLayer

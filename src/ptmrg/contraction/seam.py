@@ -99,12 +99,11 @@ def _allot(
     return counts
 
 
-def find_seam(row: Transfer, symmetry: RingSymmetry, rows: int, vectors: int | None) -> Seam:
-    """About `vectors` vectors for traces over `rows` rows; `None` makes the trace exact."""
+def find_seam(row: Transfer, symmetry: RingSymmetry, vectors: int | None, power: int) -> Seam:
+    """About `vectors` vectors, the leading ones found with T^power; `None` is the whole trace."""
     counts = _allot(row, symmetry, vectors)
     generators = np.random.default_rng(0).spawn(len(counts))
     jobs = [(q, *n, rng) for (q, n), rng in zip(counts.items(), generators, strict=True)]
-    power = max(2, min(rows // 2, 8))
     found = run_all(
         lambda job: list(_sector(row, symmetry, power, job)), jobs, threaded=row.worth_threads
     )

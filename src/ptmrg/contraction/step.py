@@ -2,7 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import symtn as st
+
+
+def merger(legs: Sequence[st.Space], last: st.Space, dtype: type) -> st.Tensor:
+    """The isometry that cuts nothing: from the fused `legs` and `last`, to all of them fused."""
+    everything = st.identity(st.fuse_spaces([*legs, last]), dtype=dtype)
+    count = len(legs)
+    return st.fuse(st.split(everything, 0, [*legs, last]), [range(count), count, count + 1])
 
 
 def mirror(tensor: st.Tensor) -> st.Tensor:

@@ -88,7 +88,8 @@ def torus_traces(
 ) -> Traces:
     """Tr(stack · T^(rows − height)) / Tr(T^rows) for each stack, with the seam opposite to it."""
     bare, marked = Transfer.of(plain), [[Transfer.of(row) for row in stack] for stack in stacks]
-    seam = find_seam(bare.taking(map(st.stop_gradient, bare.tensors)), symmetry, rows, vectors)
+    constant = bare.taking(map(st.stop_gradient, bare.tensors))
+    seam = find_seam(constant, symmetry, vectors, power=min(rows // 2 + 1, 6))
     shared = [*bare.tensors, *(t for stack in marked for row in stack for t in row.tensors)]
 
     def job(batch: st.Tensor, tensors: Sequence[st.Tensor]) -> Any:

@@ -65,7 +65,7 @@ class DoubleLayer:
         self.staggered = tensor.symmetry == st.U1
         graded = tensor.symmetry == st.Z2 or (grade_exchange and not self.staggered)
         physical, virtual = (_doubling(leg, graded) for leg in tensor.legs[:2])
-        self._basis = physical.basis
+        self._basis, self._virtual = physical.basis, virtual
         near, far = virtual.fuser, virtual.back_fuser
         doubled = st.einsum(
             "sabcd,SABCD,sSp,aAu,bBl,cCx,dDr->pulxr",
@@ -92,3 +92,10 @@ class DoubleLayer:
             values = np.tensordot(values, self._basis, (axes, (0, 1)))
         legs = [self.open_site.legs[0].dual] * count
         return st.from_dense(values, legs, tolerance=1).astype(self.open_site.dtype)
+
+    def norm_matrix(self, environment: st.Tensor) -> st.Tensor:
+        """N[a, b, c, d, A, B, C, D] on the ket's and the bra's legs, from ∂Z/∂site."""
+        near, far = self._virtual.fuser, self._virtual.back_fuser
+        legs = [near.legs[2].dual] * 2 + [far.legs[2].dual] * 2
+        plain = st.regrade(environment.astype(float), legs)
+        return st.einsum("ulxr,aAu,bBl,cCx,dDr->abcdABCD", plain, near, near, far, far)

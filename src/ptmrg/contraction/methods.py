@@ -1,0 +1,101 @@
+"""The ways to contract a PEPS torus, behind one call, with their reach and memory."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+import symtn as st
+from ptmrg.allocator import keep_freed_memory
+from ptmrg.contraction.corner import corner_expectation
+from ptmrg.contraction.ring import ring_expectation, seam_vectors
+from ptmrg.contraction.rows import rows_expectation
+from ptmrg.contraction.statevector import statevector_expectation
+from ptmrg.contraction.terms import Expectation, Term
+from ptmrg.errors import InputError
+from ptmrg.peps.layer import DoubleLayer
+from ptmrg.threads import own_threads
+
+CLOSURES = ("ring", "paper")
+STATE_VECTOR, ROWS = "exact state vector", "exact rows"
+LARGEST_CHI = 4096
+
+
+@dataclass(frozen=True)
+class Method:
+    """A closure with its χ, or one of the exact methods."""
+
+    name: str
+    chi: int | None = None
+    single: bool = False  # single precision, for when truncation errors dwarf rounding
+    broaden: bool = False
+
+
+def checked_closure(name: object) -> str:
+    if not isinstance(name, str) or name.lower() not in CLOSURES:
+        raise InputError(f"unknown closure {name!r}; choose from {' and '.join(CLOSURES)}")
+    return name.lower()
+
+
+def has_state_vector(spin_states: int, D: int, L: int) -> bool:
+    """Whether the state vector takes about a second or less."""
+    return L <= 4 and spin_states ** (2 * L) * D ** (2 * L) <= 2**24 and spin_states**L**2 <= 2**21
+
+
+def exact_method(spin_states: int, D: int, L: int) -> Method:
+    if has_state_vector(spin_states, D, L):
+        return Method(STATE_VECTOR)
+    if D ** (2 * L) > 2**20 or L > 10:
+        raise InputError(
+            f"no exact contraction reaches L={L} at D={D}; the limits are L=10 at D≤2, "
+            "L=6 at D=3, L=5 at D=4 and L=4 at D=5"
+        )
+    return Method(ROWS, single=D ** (2 * L) > 2**17)
+
+
+def peak_bytes(method: Method, tensor: st.Tensor, L: int, *, gradient: bool) -> int:
+    """An estimate, from above, of the memory that one contraction adds to the process."""
+    spin, D = tensor.shape[:2]
+    d, size = D * D, 4 if method.single else 8
+    if method.name == STATE_VECTOR:
+        fill = 1 if tensor.symmetry == st.Trivial else 0.5
+        return int((7 if gradient else 4) * 8 * fill * (spin * D) ** (2 * L)) + 2**27
+    blocks = 4 if tensor.symmetry != st.Trivial else 1 if method.name == "paper" else 2
+    layer = 8 * 8 * spin**2 * d**4
+    if method.chi is None:
+        return 8 * 500 * d**L // blocks + layer + 2**29
+    if method.name == "paper":
+        chi = min(method.chi, d ** min(L - 1, 12))
+        steps = 2 * L - 5
+        kept = (steps if steps <= 32 else 2 * steps**0.5 + 2) + 4 if gradient else 3
+        entries = chi**4 * (kept + (7 if gradient else 3) * d) + 24 * (chi * d) ** 2 * kept
+        return int(size * entries / blocks) + layer + 2**28
+    chi = min(method.chi, d ** min((L + 1) // 2, 12))
+    threads = spin**2 if spin == 2 else 2 * spin
+    # Widening a half row dominates, or for a gradient the half rows that its chain keeps.
+    entries = chi**2 * d**3 * threads * (5 + (1.5 * L if gradient else 0))
+    vectors = seam_vectors(d, L, chi) or d**L
+    return int((size * entries + 8 * 8 * vectors * chi**2) / blocks) + layer + 2**29
+
+
+def expectation(tensor: st.Tensor, terms: Sequence[Term], L: int, method: Method) -> Expectation:
+    """The sum of the terms' expectation values on the L×L torus; differentiable in `tensor`."""
+    keep_freed_memory()
+    tensor = tensor / float(st.norm(st.stop_gradient(tensor)))
+    if method.name == STATE_VECTOR:
+        return statevector_expectation(tensor, terms, L)
+    # With the paper's closure a dense PEPS is the plain algorithm, the yardstick for the blocks.
+    layer = DoubleLayer(
+        tensor, grade_exchange=method.name != "paper", dtype=np.float32 if method.single else float
+    )
+    d = layer.site.shape[0]
+    if method.name == "paper":
+        assert method.chi
+        return corner_expectation(layer, terms, L, method.chi, broaden=method.broaden)
+    with own_threads():
+        if method.chi is None:
+            whole = d**L <= 7000
+            return rows_expectation(layer, terms, L, None if whole else 48 if L > 5 else 128)
+        return ring_expectation(layer, terms, L, method.chi, seam_vectors(d, L, method.chi))

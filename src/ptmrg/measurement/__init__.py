@@ -1,0 +1,1 @@
+"""Energies and other expectation values, with error bars."""

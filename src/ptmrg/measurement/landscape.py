@@ -1,0 +1,101 @@
+"""The truncated energy along a line of tensors, and the jumps in it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+import symtn as st
+from ptmrg.contraction.methods import (
+    LARGEST_CHI,
+    Method,
+    checked_closure,
+    expectation,
+    has_state_vector,
+)
+from ptmrg.errors import InputError, positive_number, whole_number
+from ptmrg.measurement.energy import energy_and_gradient, suited
+from ptmrg.measurement.error import width
+from ptmrg.memory import memory_limit, require_memory
+from ptmrg.models.model import Model
+from ptmrg.peps.state import PEPS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Landscape:
+    """Energies at A/|A| + step·g/|g|, for the gradient g, at one χ."""
+
+    L: int
+    chi: int
+    closure: str
+    steps: tuple[float, ...]
+    energies: tuple[float, ...]
+    jumps: tuple[tuple[float, float], ...]
+    """The position and the height of each discontinuity."""
+
+
+def find_jumps(steps: np.ndarray, energies: np.ndarray, floor: float) -> list[tuple[float, float]]:
+    """Rises between neighbouring points that stand out from the smooth trend of the others."""
+    rises, middles = np.diff(energies), (steps[1:] + steps[:-1]) / 2
+    x = middles / np.abs(middles).max()
+    # The fit ignores the third of the rises that it fits worst, so jumps cannot drag it along.
+    residual = rises - np.median(rises)
+    for degree in (1, 1, 2, 2, 3, 3):
+        calm = np.argsort(np.abs(residual))[: max(2 * len(x) // 3, degree + 2)]
+        residual = rises - np.polyval(np.polyfit(x[calm], rises[calm], degree), x)
+    threshold = max(floor, 12 * np.median(np.abs(residual)), 0.02 * np.ptp(rises - residual))
+    return [
+        (float(at), float(r)) for at, r in zip(middles, residual, strict=True) if abs(r) > threshold
+    ]
+
+
+def landscape(
+    state: PEPS,
+    model: Model,
+    L: int,
+    *,
+    chi: int | Sequence[int],
+    closure: str = "paper",
+    span: float = 0.02,
+    points: int = 41,
+) -> list[Landscape]:
+    """The energy from −`span` to `span` along the gradient, for each χ.
+
+    Every χ scans the same line: along the exact gradient on a small torus, and along that of the
+    largest χ otherwise.
+
+    >>> import ptmrg
+    >>> tilted = ptmrg.PEPS.from_dense([[[[[0.8]]]], [[[[0.6]]]]])
+    >>> landscape(tilted, ptmrg.TransverseIsing(), L=4, chi=[4], points=11)[0].jumps
+    ()
+    """
+    state, L, closure = suited(state, model), model._checked_size(L), checked_closure(closure)
+    chis = [whole_number("chi", n, 1, LARGEST_CHI) for n in np.ravel(np.array(chi, object))]
+    if not chis:
+        raise InputError("a landscape needs at least one chi")
+    span = positive_number("span", span)
+    steps = np.linspace(-span, span, whole_number("points", points, 9, 10_000))
+    require_memory(Method(closure, max(chis)), state.tensor, L, memory_limit(None), gradient=True)
+    best = None if has_state_vector(model._dim, state.D, L) else max(chis)
+    gradient = energy_and_gradient(state, model, L, chi=best, closure=closure)[1].tensor
+    origin, terms = state.tensor / st.norm(state.tensor), model._terms()
+    if not st.norm(gradient):
+        raise InputError("the gradient of this state is zero, so there is no line to scan")
+    scans = []
+    for n in chis:
+        line = (origin + gradient * (step / st.norm(gradient)) for step in steps)
+        energies = np.array([expectation(t, terms, L, Method(closure, n)).value for t in line])
+        jumps = find_jumps(steps, energies, 1e-9 * width(terms))
+        scans.append(
+            Landscape(
+                L=L,
+                chi=n,
+                closure=closure,
+                steps=tuple(steps.tolist()),
+                energies=tuple(energies.tolist()),
+                jumps=tuple(jumps),
+            )
+        )
+    return scans

@@ -1,0 +1,101 @@
+"""The built-in models."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ptmrg.contraction.terms import Term
+from ptmrg.errors import finite_number
+from ptmrg.models.model import Frame, Model
+
+_UNCHANGED = {"x": ("x", 1), "y": ("y", 1), "z": ("z", 1)}
+
+
+def _make_floats(model: Model, *names: str) -> None:
+    for name in names:
+        object.__setattr__(model, name, finite_number(name, getattr(model, name)))
+
+
+@dataclass(frozen=True)
+class XXZ(Model):
+    """H = Σ (SˣSˣ + SʸSʸ + Δ SᶻSᶻ) over the bonds.
+
+    >>> XXZ(delta=1.5).symmetries
+    ('z2', 'u1', 'dense')
+    """
+
+    name: ClassVar[str] = "xxz"
+    delta: float
+
+    def __post_init__(self) -> None:
+        _make_floats(self, "delta")
+
+    @property
+    def _frame(self) -> Frame:
+        # The spins order along the basis's z axis, so a product state is a good start.
+        if abs(self.delta) < 1 or self.delta == -1:
+            return Frame({"x": ("z", 1), "y": ("x", 1), "z": ("y", 1)}, "z")
+        return Frame(_UNCHANGED, "y" if self.delta > 0 else "z")
+
+    def _terms(self) -> list[Term]:
+        return [Term.of(2 * (self._pair("x") + self._pair("y") + self.delta * self._pair("z")))]
+
+    @property
+    def symmetries(self) -> tuple[str, ...]:
+        return ("z2", "u1", "dense") if self.delta >= 1 else ("z2", "dense")
+
+
+@dataclass(frozen=True)
+class XY(XXZ):
+    """The XXZ model at Δ = 0.
+
+    >>> XY().delta
+    0.0
+    """
+
+    name: ClassVar[str] = "xy"
+    delta: float = dataclasses.field(default=0.0, init=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Heisenberg(XXZ):
+    """The antiferromagnet H = Σ S·S: the XXZ model at Δ = 1.
+
+    >>> Heisenberg().delta
+    1.0
+    """
+
+    name: ClassVar[str] = "heisenberg"
+    delta: float = dataclasses.field(default=1.0, init=False, repr=False)
+
+
+@dataclass(frozen=True)
+class TransverseIsing(Model):
+    """H = −Σ σᶻσᶻ − field·Σ σˣ − longitudinal·Σ σᶻ. The default field is the critical one.
+
+    >>> TransverseIsing(field=3.0, longitudinal=1e-3).symmetries
+    ('dense',)
+    """
+
+    name: ClassVar[str] = "tfim"
+    field: float = 3.04438
+    longitudinal: float = 0.0
+
+    def __post_init__(self) -> None:
+        _make_floats(self, "field", "longitudinal")
+
+    @property
+    def _frame(self) -> Frame:
+        return Frame({"x": ("z", 1), "y": ("y", -1), "z": ("x", 1)})
+
+    def _terms(self) -> list[Term]:
+        site = 2 * (self.field * self._spin("x", 0) + self.longitudinal * self._spin("z", 0))
+        return [Term.of(-8 * self._pair("z") - np.kron(site, np.eye(2)))]
+
+    @property
+    def symmetries(self) -> tuple[str, ...]:
+        return ("dense",) if self.longitudinal else ("z2", "dense")

@@ -1,0 +1,1 @@
+"""Minimising the energy: starts, descent, and the ladder of χ."""

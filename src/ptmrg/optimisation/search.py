@@ -1,0 +1,87 @@
+"""The stages of an optimisation: scout on a small torus, race the starts, then climb in χ."""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ptmrg.contraction.methods import STATE_VECTOR, Method, has_state_vector
+from ptmrg.contraction.terms import Term
+from ptmrg.measurement.ladder import SINGLE_ABOVE, first_chi
+from ptmrg.optimisation.descent import BLOCKED, FLAT, LIMIT, Descent
+from ptmrg.optimisation.objective import Journal, Objective, Point
+from ptmrg.peps.state import PEPS
+
+logger = logging.getLogger(__name__)
+
+# A scout leaves the product state, but stops short of the small torus's own optimum, which is
+# far more entangled than a larger torus's.
+_SCOUT_STEPS = 10
+_EXACT_RACE = (30, 30)
+_TRUNCATED_RACE = (6, 10)
+
+
+@dataclass(frozen=True)
+class Search:
+    terms: Sequence[Term]
+    L: int
+    methods: Sequence[Method]  # the ladder, lowest first
+    tolerance: float
+    journal: Journal
+
+    def begin(self, state: PEPS, stage: str) -> Descent:
+        objective = Objective(state._grading, self.terms, self.L, self.journal)
+        descent = Descent(objective, objective.parameters.of(state.tensor), self.methods[0], stage)
+        _choose_precision(descent)
+        return descent
+
+    def scouted(self, state: PEPS) -> PEPS:
+        """A fresh state after a few cheap steps on a small torus."""
+        if self.methods[0].chi is None or self.L <= 4:
+            return state
+        exact = has_state_vector(state.tensor.shape[0], state.D, 4)
+        method = Method(STATE_VECTOR) if exact else Method("ring", first_chi(state.D))
+        descent = dataclasses.replace(self, L=4, methods=[method]).begin(state, "scout")
+        descent.run(_SCOUT_STEPS, self.tolerance, "scout")
+        return descent.best.step.state
+
+    def race(self, runners: list[Descent]) -> Descent:
+        """Advance all a little and the better half some more, then keep the best."""
+        for steps in _EXACT_RACE if self.methods[0].chi is None else _TRUNCATED_RACE:
+            if len(runners) == 1:
+                break
+            for runner in runners:
+                runner.run(steps, self.tolerance, "race")
+                _choose_precision(runner)
+            runners = sorted(runners, key=lambda r: r.best.bound)[: max(2, len(runners) // 2)]
+        return runners[0]
+
+    def climb(self, descent: Descent, iterations: int) -> str:
+        """Descend at each χ until truncation, not the state, is what limits progress."""
+        sound: list[Point] = []
+        for method, following in zip(self.methods, [*self.methods[1:], None], strict=True):
+            sound.append(descent.best)
+            outcome, used = descent.run(iterations, self.tolerance, "descent")
+            iterations -= used
+            best = descent.best
+            # Truncation may still bend the gradient when it no longer shows in the energy.
+            settled = outcome == FLAT and best.step.error <= 3 * self.tolerance
+            if following is None or outcome == LIMIT or settled:
+                break
+            logger.info("L=%d: %s at chi=%s, so chi rises", self.L, outcome, method.chi)
+            following = dataclasses.replace(following, single=best.step.discarded > SINGLE_ABOVE)
+            checked = descent.objective(best.x, following, "descent")
+            if checked.energy > best.energy + 2 * best.step.error + self.tolerance:
+                logger.info("L=%d: the truncation at chi=%s was exploited", self.L, method.chi)
+                earlier = descent.objective(sound[-1].x, following, "descent")
+                checked = min(checked, earlier, key=lambda point: point.bound)
+            descent.restart(checked, following)
+        return BLOCKED if descent.best.step.discarded >= 1 else outcome
+
+
+def _choose_precision(descent: Descent) -> None:
+    if descent.method.chi is not None:
+        single = descent.point.step.discarded > SINGLE_ABOVE
+        descent.method = dataclasses.replace(descent.method, single=single)
