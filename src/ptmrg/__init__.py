@@ -13,13 +13,14 @@ from ptmrg.errors import (
 )
 from ptmrg.measurement.energy import Measurement, energy_and_gradient, measure
 from ptmrg.measurement.landscape import Landscape, landscape
-from ptmrg.models.builtin import XXZ, XY, Heisenberg, TransverseIsing
+from ptmrg.models.builtin import J1J2, XXZ, XY, Heisenberg, TransverseIsing
 from ptmrg.models.model import Model
 from ptmrg.optimisation.driver import Result, optimize
 from ptmrg.optimisation.objective import Step
 from ptmrg.peps.state import PEPS
 
 __all__ = [
+    "J1J2",
     "PEPS",
     "XXZ",
     "XY",

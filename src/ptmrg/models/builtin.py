@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
+import logging
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from ptmrg.contraction.terms import Term
+from ptmrg.contraction.terms import DIAGONAL, Term
 from ptmrg.errors import finite_number
-from ptmrg.models.model import Frame, Model
+from ptmrg.models.model import Frame, Model, checked_spin
 
+logger = logging.getLogger(__name__)
+
+# Classical spins form stripes above j2 = 0.5, and fluctuations put that off a little.
+_STRIPES = 0.6
 _UNCHANGED = {"x": ("x", 1), "y": ("y", 1), "z": ("z", 1)}
 
 
@@ -22,7 +27,7 @@ def _make_floats(model: Model, *names: str) -> None:
 
 @dataclass(frozen=True)
 class XXZ(Model):
-    """H = Σ (SˣSˣ + SʸSʸ + Δ SᶻSᶻ) over the bonds.
+    """H = Σ (SˣSˣ + SʸSʸ + Δ SᶻSᶻ) over the bonds, for spins of length `spin`.
 
     >>> XXZ(delta=1.5).symmetries
     ('z2', 'u1', 'dense')
@@ -30,9 +35,15 @@ class XXZ(Model):
 
     name: ClassVar[str] = "xxz"
     delta: float
+    spin: float = dataclasses.field(default=0.5, kw_only=True)
 
     def __post_init__(self) -> None:
         _make_floats(self, "delta")
+        object.__setattr__(self, "spin", checked_spin(self.spin))
+
+    @property
+    def _dim(self) -> int:
+        return round(2 * self.spin + 1)
 
     @property
     def _frame(self) -> Frame:
@@ -71,6 +82,45 @@ class Heisenberg(XXZ):
 
     name: ClassVar[str] = "heisenberg"
     delta: float = dataclasses.field(default=1.0, init=False, repr=False)
+
+
+@dataclass(frozen=True)
+class J1J2(Model):
+    """H = Σ S·S over the bonds + `j2` Σ S·S over both diagonals of every plaquette.
+
+    >>> J1J2(j2=0.5).symmetries
+    ('z2', 'u1', 'dense')
+    """
+
+    name: ClassVar[str] = "j1j2"
+    j2: float
+    spin: float = dataclasses.field(default=0.5, kw_only=True)
+
+    def __post_init__(self) -> None:
+        _make_floats(self, "j2")
+        object.__setattr__(self, "spin", checked_spin(self.spin))
+        if self.j2 > _STRIPES:
+            logger.warning(
+                "j2=%g favours stripes, which one tensor with the square's symmetry cannot "
+                "describe; its energies are only upper bounds",
+                self.j2,
+            )
+
+    @property
+    def _dim(self) -> int:
+        return round(2 * self.spin + 1)
+
+    @property
+    def _frame(self) -> Frame:
+        return Frame(_UNCHANGED, "y")
+
+    def _terms(self) -> list[Term]:
+        bond, diagonal = (2 * np.sum([self._pair(a, side) for a in "xyz"], 0) for side in (1, 0))
+        return [Term.of(bond), *([Term.of(self.j2 * diagonal, DIAGONAL)] if self.j2 else [])]
+
+    @property
+    def symmetries(self) -> tuple[str, ...]:
+        return ("z2", "u1", "dense")
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,29 @@ from __future__ import annotations
 
 import abc
 import dataclasses
+import numbers
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ptmrg.contraction.terms import Term
 from ptmrg.errors import InputError, whole_number
+from ptmrg.peps.state import MOST_SPIN_STATES
 
 LARGEST_L = 1000
+_SPINS = {str(Fraction(twice, 2)): twice / 2 for twice in range(1, MOST_SPIN_STATES)}
+
+
+def checked_spin(spin: Any) -> float:
+    """The length of a spin, given as a number or as text such as "3/2"."""
+    for text, value in _SPINS.items():
+        if isinstance(spin, str) and spin.strip() in (text, str(value)):
+            return value
+        if isinstance(spin, numbers.Real) and not isinstance(spin, bool) and spin == value:
+            return value
+    raise InputError(f"spin must be one of {', '.join(_SPINS)}, not {spin!r}")
 
 
 def spin_matrices(dim: int) -> dict[str, np.ndarray]:
@@ -77,7 +91,8 @@ class Model(abc.ABC):
     def _settings(self) -> dict[str, Any]:
         """The name and the couplings, as plain data."""
         instance: Any = self
-        return {"name": self.name, **dataclasses.asdict(instance)}
+        keys = [field.name for field in dataclasses.fields(instance) if field.init]
+        return {"name": self.name, **{key: getattr(self, key) for key in keys}}
 
 
 def checked_model(model: Any) -> Model:

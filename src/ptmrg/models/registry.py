@@ -1,0 +1,46 @@
+"""Models by name, from the plain data of a command line, a scan file or a run folder."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from ptmrg.errors import InputError
+from ptmrg.models.builtin import J1J2, XXZ, XY, Heisenberg, TransverseIsing
+from ptmrg.models.model import Model
+from ptmrg.models.names import known_name
+
+MODELS: dict[str, Any] = {kind.name: kind for kind in (TransverseIsing, XY, Heisenberg, XXZ, J1J2)}
+
+
+def _couplings(kind: Any) -> dict[str, bool]:
+    """Whether each key of the model is required."""
+    fields = [field for field in dataclasses.fields(kind) if field.init]
+    return {field.name: field.default is dataclasses.MISSING for field in fields}
+
+
+def model_from_settings(settings: Mapping[str, Any]) -> Model:
+    """The model whose `_settings()` these are. A value of `None` counts as left out.
+
+    >>> model_from_settings({"Name": "XXZ", "delta": 2, "spin": "3/2"})
+    XXZ(delta=2.0, spin=1.5)
+    """
+    if not isinstance(settings, Mapping):
+        raise InputError(f"a model is a table of its name and couplings, not {settings!r}")
+    keys = ["name", *dict.fromkeys(key for kind in MODELS.values() for key in _couplings(kind))]
+    given: dict[str, Any] = {}
+    for text, value in settings.items():
+        if (key := known_name("model key", text, keys)) in given:
+            raise InputError(f"the model key {key} is given twice")
+        if value is not None:
+            given[key] = value
+    if "name" not in given:
+        raise InputError(f"the model needs a name: one of {', '.join(MODELS)}")
+    name = known_name("model", given.pop("name"), MODELS)
+    couplings = _couplings(MODELS[name])
+    if extra := [key for key in given if key not in couplings]:
+        raise InputError(f"the model {name} has no {extra[0]}; it takes {', '.join(couplings)}")
+    if missing := [key for key, required in couplings.items() if required and key not in given]:
+        raise InputError(f"the model {name} needs {missing[0]}")
+    return MODELS[name](**given)
