@@ -157,3 +157,23 @@ def test_large_blocks(sectors, dtype, formula):
     for tensor, gradient in zip((a, b), gradients, strict=True):
         overlap = st.to_vector(tensor) @ st.to_vector(gradient)
         assert overlap == pytest.approx(st.norm(weight) ** 2, rel=1e-12)
+
+
+@given(some.data())
+def test_contracting_the_leading_leg_in_place(data):
+    a = data.draw(tensors(min_legs=3, max_legs=5))
+    a = (
+        st.arrange(a, range(a.ndim - 1), [a.ndim - 1])
+        if a.ndim % 2
+        else st.arrange(a, [0, 1], [3, 2])
+    )
+    legs = data.draw(some.lists(spaces(a.symmetry, max_size=2), max_size=2))
+    b = data.draw(tensors([*legs, a.legs[0].dual]))
+    x, y = a.to_dense(), b.to_dense()
+    with pytest.MonkeyPatch.context() as patch:
+        # Only large tensors take this path by themselves.
+        patch.setattr("symtn.structure.products._BAND", 0)
+        st.clear_cache()
+        assert_matches_dense(st.tensordot(a, b, (0, -1)), np.tensordot(x, y, (0, -1)), scale=10)
+        assert_gradient(lambda s, t: st.tensordot(t, s, 1), a, b)
+    st.clear_cache()

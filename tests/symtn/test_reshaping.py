@@ -165,3 +165,10 @@ def test_every_way_of_copying_blocks_agrees(symmetry, data):
     )
     for _ in range(12):
         np.testing.assert_array_equal(st.to_vector(a.transpose(order)), expected)
+
+
+@given(tensors(), some.data())
+def test_arrange_changes_only_the_storage(a, data):
+    order = data.draw(some.permutations(range(a.ndim)))
+    assert_matches_dense(st.arrange(a, order[:1], order[1:]), a.to_dense(), tolerance=0)
+    assert_gradient(lambda t: st.arrange(t, order[:1], order[1:]), a)

@@ -34,7 +34,7 @@ def _windows(layout: Layout) -> _Windows:
     offsets, strides = layout.locate(sectors)
     rows = (part.tolist() for part in (sectors, layout.shapes(sectors), offsets, strides))
     windows = _Windows()
-    for numbers, shape, offset, steps in sorted(zip(*rows, strict=True)):
+    for numbers, shape, offset, steps in zip(*rows, strict=True):
         key = tuple(leg.charges[i] for leg, i in zip(layout.legs, numbers, strict=True))
         windows[key] = tuple(shape), offset, steps
     return windows

@@ -16,17 +16,18 @@ from symtn.structure.space import checked_axes, require_leg
 from symtn.tensor import Tensor, buffer
 from symtn.tracing import TracedTensor, record
 
+_SMALL_RESULT = 2**13
+
 
 def _multiply(plan: Product, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     dtype = left.dtype if left.dtype is right.dtype else np.result_type(left, right)
     result = (np.empty if plan.fills[2] else np.zeros)(plan.result.size, dtype)
+    # `dot` starts faster than `matmul`, but clears its output first.
+    multiply: Any = np.ndarray.dot if len(result) < _SMALL_RESULT else np.matmul
+    turn_x, turn_y = plan.left_transposed, plan.right_transposed
     for (a, b, x_shape), (c, d, y_shape), (e, f, shape) in plan.spans:
         x, y = left[a:b].reshape(x_shape), right[c:d].reshape(y_shape)
-        np.matmul(
-            x.T if plan.left_transposed else x,
-            y.T if plan.right_transposed else y,
-            result[e:f].reshape(shape),
-        )
+        multiply(x.T if turn_x else x, y.T if turn_y else y, result[e:f].reshape(shape))
     return result
 
 
@@ -43,7 +44,10 @@ def _pull_back(plan: Product, side: int, cotangent: np.ndarray, other: np.ndarra
         x, y = (factor, g) if side else (g, factor)
         if transposed[side]:
             x, y = y.T, x.T
-        np.matmul(x, y, result[a:b].reshape(shape))
+        if plan.banded:
+            result[a:b] += (x @ y).ravel()
+        else:
+            np.matmul(x, y, result[a:b].reshape(shape))
     return Tensor(layout, result)
 
 
@@ -51,7 +55,8 @@ def contract(a: Tensor, b: Tensor, axes_a: Axes, axes_b: Axes) -> Tensor:
     plan = plan_product(a._layout, b._layout, axes_a, axes_b)
     if plan.swapped:
         a, b = b, a
-    left, right = buffer(a, plan.left), buffer(b, plan.right)
+    left = a._data if a._layout is plan.left else buffer(a, plan.left)
+    right = b._data if b._layout is plan.right else buffer(b, plan.right)
     result = Tensor(plan.result, _multiply(plan, left, right))
     if type(a) is not TracedTensor and type(b) is not TracedTensor:
         return result

@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from symtn.structure.cache import cached
-from symtn.structure.fusion import combinations, fused_sizes, locate
-from symtn.structure.space import Space
+from symtn.structure.fusion import fused_sizes, locate
+from symtn.structure.space import Space, signed_charges
 from symtn.structure.symmetry import Charge, Symmetry
 
 Axes = tuple[int, ...]
@@ -58,23 +58,8 @@ class Layout:
         return {q: data[a:b].reshape(shape) for q, (a, b, shape) in self.matrices.items()}
 
     def blocks(self) -> np.ndarray:
-        """The allowed blocks, each a row that holds one sector number for each leg."""
-        sides = []
-        for axes in (self.rows, self.cols):
-            legs = self.pick(axes)
-            position = {q: i for i, q in enumerate(fused_sizes(self.symmetry, legs))}
-            sides.append((position, combinations(self.symmetry, legs).total))
-        (row_position, row_total), (col_position, col_total) = sides
-        numbers = [np.zeros(0, np.intp)]
-        for q in self.matrices:
-            rows = np.flatnonzero(row_total == row_position[q])
-            cols = np.flatnonzero(col_total == col_position[self.complement(q)])
-            numbers.append((rows[:, None] * len(col_total) + cols).ravel())
-        number = np.concatenate(numbers)
-        sectors = np.empty((len(number), len(self.legs)), np.intp)
-        for axis in reversed(self.rows + self.cols):
-            number, sectors[:, axis] = np.divmod(number, max(len(self.legs[axis].sizes), 1))
-        return sectors
+        """The allowed blocks, ascending, each a row with one sector number for each leg."""
+        return _allowed_blocks(self.symmetry, tuple(map(signed_charges, self.legs)), self.charge)
 
     def shapes(self, sectors: np.ndarray) -> np.ndarray:
         shapes = np.empty_like(sectors)
@@ -105,6 +90,33 @@ class Layout:
         strides[:, self.rows] = row_strides * width[:, None]
         strides[:, self.cols] = col_strides
         return start + row * width + col, strides
+
+
+@cached
+def _allowed_blocks(
+    symmetry: Symmetry, charges: tuple[tuple[Charge, ...], ...], total: Charge
+) -> np.ndarray:
+    """These depend on no size, so they stay cached while a truncation resizes the sectors."""
+    half = len(charges) // 2
+    sides = []
+    for part in (charges[:half], charges[half:]):
+        sums = [symmetry.zero]
+        for leg in part:
+            sums = [symmetry.add(p, q) for p in sums for q in leg]
+        sides.append(sums)
+    partners: dict[Charge, list[int]] = {}
+    for j, charge in enumerate(sides[1]):
+        partners.setdefault(symmetry.add(total, symmetry.negate(charge)), []).append(j)
+    width = len(sides[1])
+    number = np.array(
+        [i * width + j for i, charge in enumerate(sides[0]) for j in partners.get(charge, ())],
+        np.intp,
+    )
+    sectors = np.empty((len(number), len(charges)), np.intp)
+    for axis in reversed(range(len(charges))):
+        number, sectors[:, axis] = np.divmod(number, max(len(charges[axis]), 1))
+    sectors.flags.writeable = False
+    return sectors
 
 
 @cached

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from typing import NamedTuple
 
 from symtn.errors import AxisError, SymmetryMismatchError
 from symtn.structure.cache import cached
+from symtn.structure.fusion import combinations, fused_sizes
 from symtn.structure.layout import Axes, Layout, make_layout
-from symtn.structure.space import checked_axes, require_leg
+from symtn.structure.space import checked_axes, require_leg, signed_charges
 from symtn.structure.symmetry import Charge
+
+# The mean number of entries that a product of bands must yield to beat a copy.
+_BAND = 2**15
 
 Span = tuple[int, int, tuple[int, int]]
 
@@ -24,6 +30,7 @@ class Product(NamedTuple):
     result: Layout
     spans: list[tuple[Span, Span, Span]]  # of left, right and result
     fills: tuple[bool, ...]  # whether the spans cover each of those buffers
+    banded: bool = False  # whether the spans of a factor repeat, so that cotangents add up
 
     @property
     def nbytes(self) -> int:
@@ -34,12 +41,23 @@ def _free(layout: Layout, bond: Axes) -> Axes:
     return tuple(axis for axis in layout.rows + layout.cols if axis not in bond)
 
 
+def _copy_cost(layout: Layout, bond: Axes) -> int:
+    if bond in (layout.rows, layout.cols):
+        return 0
+    # A copy that changes the innermost leg takes about twice as long.
+    innermost = (layout.rows + layout.cols)[-1]
+    return layout.size * (2 if innermost in bond[:-1] else 1)
+
+
 def _bond_order(operands: list[tuple[Layout, Axes]]) -> list[int]:
-    """Order the contracted legs as the largest operand that needs no copy stores them."""
-    ranked = sorted(operands, key=lambda operand: -operand[0].size)
-    ready = [(x, bond) for x, bond in ranked if set(bond) in (set(x.rows), set(x.cols))]
-    layout, bond = (ready or ranked)[0]
-    return [bond.index(axis) for axis in layout.rows + layout.cols if axis in bond]
+    """The order of the contracted legs in one operand's storage, whichever copies less."""
+    orders = [[bond.index(i) for i in x.rows + x.cols if i in bond] for x, bond in operands]
+    return min(
+        orders,
+        key=lambda order: sum(
+            _copy_cost(x, tuple([bond[i] for i in order])) for x, bond in operands
+        ),
+    )
 
 
 def _as_matrix(layout: Layout, bond: Axes) -> tuple[Layout, bool]:
@@ -57,6 +75,47 @@ def _by_free_charge(layout: Layout, bond_is_rows: bool) -> dict[Charge, Span]:
     if bond_is_rows:
         return {layout.complement(q): span for q, span in layout.matrices.items()}
     return layout.matrices
+
+
+def _bands(layout: Layout) -> dict[Axes, tuple[Charge, Span]]:
+    """For each combination of the rows' sectors, its charge and its rows of that matrix."""
+    legs = layout.pick(layout.rows)
+    charges = list(fused_sizes(layout.symmetry, legs))
+    numbers = itertools.product(*(range(len(leg.sizes)) for leg in legs))
+    columns = (column.tolist() for column in combinations(layout.symmetry, legs))
+    bands = {}
+    for sectors, total, row, height in zip(numbers, *columns, strict=True):
+        if (charge := charges[total]) in layout.matrices:
+            start, _, (_, width) = layout.matrices[charge]
+            start += row * width
+            bands[sectors] = charge, (start, start + height * width, (height, width))
+    return bands
+
+
+def _plan_banded(plain: Product, small: Layout, large: Layout) -> Product | None:
+    """Contract the first leg in the large operand's storage where it lies, without a copy.
+
+    Each band of that operand is a matrix whose rows are this leg, and maps to bands of the result.
+    """
+    bond = plain.left.rows if plain.left_transposed else plain.left.cols
+    free, rest = plain.result.rows, len(large.rows) - 1
+    rows = free + plain.result.cols[:rest]
+    count = math.prod(len(leg.sizes) for leg in plain.result.pick(rows))
+    if plain.result.size < _BAND * count:
+        return None
+    left = small.divided(_free(small, bond), bond)
+    result = plain.result.divided(rows, plain.result.cols[rest:])
+    leg, lefts, results = large.legs[large.rows[0]], _bands(left), _bands(result)
+    needed = [left.complement(q) for q in signed_charges(leg.dual)]
+    spans = []
+    for (first, *others), (_, (start, stop, _)) in _bands(large).items():
+        band = start, stop, (leg.sizes[first], (stop - start) // leg.sizes[first])
+        for sectors, (charge, span) in lefts.items():
+            if charge == needed[first]:
+                begin, end, _ = results[(*sectors, *others)][1]
+                spans.append((span, band, (begin, end, (span[2][0], band[2][1]))))
+    fills = False, False, len(spans) == len(results)
+    return Product(plain.swapped, left, False, large, False, result, spans, fills, banded=True)
 
 
 @cached
@@ -92,6 +151,10 @@ def plan_product(a: Layout, b: Layout, axes_a: Axes, axes_b: Axes) -> Product:
         if q in lefts
     ]
     fills = tuple(len(spans) == len(layout.matrices) for layout in (left, right, result))
-    return Product(
+    plain = Product(
         swapped, left, left_bond_first, right, not right_bond_first, result, spans, fills
     )
+    small, large, bond = (b, a, axes_a) if swapped else (a, b, axes_b)
+    if right is not large and len(bond) == 1 and bond == large.rows[:1]:
+        return _plan_banded(plain, small, large) or plain
+    return plain

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import operator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -41,16 +42,25 @@ class Symmetry:
         if len(self.moduli) == 1:
             n = self.moduli[0]
             return (a + b) % n if n else a + b
-        return tuple(
-            [(x + y) % n if n else x + y for x, y, n in zip(a, b, self.moduli, strict=True)]
-        )
+        return _add_tuples(self.moduli, tuple(a), tuple(b))
 
     def negate(self, a: Charge) -> Charge:
         """The charge that cancels `a`."""
         if len(self.moduli) == 1:
             n = self.moduli[0]
             return -a % n if n else -a
-        return tuple([-x % n if n else -x for x, n in zip(a, self.moduli, strict=True)])
+        return _negate_tuple(self.moduli, tuple(a))
+
+
+@functools.lru_cache(maxsize=8192)
+def _add_tuples(moduli: tuple[int, ...], a: Charge, b: Charge) -> Charge:
+    sums = [operator.index(x + y) for x, y in zip(a, b, strict=True)]
+    return tuple([x % n if n else x for x, n in zip(sums, moduli, strict=True)])
+
+
+@functools.lru_cache(maxsize=1024)
+def _negate_tuple(moduli: tuple[int, ...], a: Charge) -> Charge:
+    return _add_tuples(moduli, (0,) * len(moduli), tuple([-x for x in a]))
 
 
 def checked_charge(symmetry: Symmetry, charge: Charge) -> Charge:

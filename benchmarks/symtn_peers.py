@@ -1,0 +1,186 @@
+"""Time contractions and a truncated SVD beside symmray, TeNPy, dense numpy and the floor.
+
+    python benchmarks/symtn_peers.py [text that a case's name must contain]
+
+Needs symmray and physics-tenpy. Every library starts each call from a tensor as its own
+constructor leaves it, with warm plan caches, and its result is checked against the others.
+The floor is the bare matrix products (or SVDs), one for each charge, on ready matrices.
+"""
+
+import sys
+import time
+import warnings
+
+import numpy as np
+import symmray
+import tenpy.linalg.np_conserved as npc
+import tenpy.tools.optimization
+from tenpy.linalg.truncation import svd_theta
+from threadpoolctl import threadpool_limits
+
+import symtn as st
+
+SPACES = {
+    st.Z2: {n: {0: n - n // 2, 1: n // 2} for n in (4, 9, 32, 64)},
+    st.U1: {
+        4: {-1: 1, 0: 2, 1: 1},
+        9: {-2: 1, -1: 2, 0: 3, 1: 2, 2: 1},
+        32: {-2: 3, -1: 8, 0: 10, 1: 8, 2: 3},
+        64: {-3: 2, -2: 7, -1: 14, 0: 18, 1: 14, 2: 7, 3: 2},
+    },
+}
+
+
+def contractions():
+    """Name, formula and dimensions. Legs a to e have the site's size d, and the others χ."""
+    yield "tiny, matrices", "ul,lx", 4, 4
+    yield "tiny, one leg", "ulr,rxy", 4, 4
+    yield "tiny, two legs", "uldr,drxy", 4, 4
+    yield "tiny, two legs, copy", "uldr,xryl", 4, 4
+    for chi, d in ((32, 4), (32, 9), (64, 4), (64, 9)):
+        size = f"χ={chi} d={d}"
+        yield f"{size} column·site, one leg, copy", "albr,bcde", chi, d
+        if (chi, d) != (64, 9):  # whose result takes gigabytes in every library
+            yield f"{size} block·isometry, one leg, copy", "ulwr,uax", chi, d
+        yield f"{size} column·column, two legs", "albr,brcx", chi, d
+        yield f"{size} column·column, two legs, copy", "albr,arcx", chi, d
+        yield f"{size} block·column, two legs, copy", "ulwr,albr", chi, d
+    yield "χ=32 block·block, two legs", "ulwr,wrxy", 32, 4
+    yield "χ=32 block·block, two legs, copy", "ulwr,xlyr", 32, 4
+
+
+def to_symmray(tensor):
+    indices = [symmray.BlockIndex(dict(leg.sectors), dual=leg.is_dual) for leg in tensor.legs]
+    kind = symmray.Z2Array if tensor.symmetry == st.Z2 else symmray.U1Array
+    blocks = tensor.blocks()
+    return lambda: kind(indices, charge=0, blocks=blocks)
+
+
+def to_flat_symmray(tensor):
+    """symmray's packed form, which exists for Z2 sectors of equal size."""
+    if tensor.symmetry == st.Z2 and all(len(set(leg.sizes)) == 1 for leg in tensor.legs):
+        return to_symmray(tensor)().to_flat()
+    return None
+
+
+def to_tenpy(tensor):
+    info = npc.ChargeInfo([tensor.symmetry.moduli[0] or 1])
+    legs = [
+        npc.LegCharge.from_qind(
+            info, np.cumsum([0, *leg.sizes]), [[q] for q in leg.charges], -1 if leg.is_dual else 1
+        )
+        for leg in tensor.legs
+    ]
+    return npc.Array.from_ndarray(tensor.to_dense(), legs, qtotal=[0])
+
+
+def matrices(tensor, rows):
+    return st.fuse(tensor, [rows, [i for i in range(tensor.ndim) if i not in rows]]).blocks()
+
+
+def best_times(calls):
+    """The shortest time of each call, over interleaved rounds."""
+    counts, best = {}, {}
+    for name, call in calls.items():
+        call()
+        start = time.thread_time()
+        call()
+        best[name] = time.thread_time() - start
+        counts[name] = int(2e-3 / best[name]) + 1
+    for turn in range(9):
+        for name, call in calls.items():
+            if turn * best[name] < 0.25:
+                if best[name] < 0.02:
+                    call()  # or the processor's cache would favour whoever runs second
+                start = time.thread_time()
+                for _ in range(counts[name]):
+                    call()
+                best[name] = min(best[name], (time.thread_time() - start) / counts[name])
+    return best
+
+
+def contraction_calls(symmetry, formula, chi, d):
+    x, y = formula.split(",")
+    legs = {i: st.Space(symmetry, SPACES[symmetry][d if i in "abcde" else chi]) for i in x + y}
+    a = st.random([legs[i] for i in x], seed=0)
+    b = st.random([legs[i].dual for i in y], seed=1)
+    axes = tuple([term.index(i) for i in x if i in y] for term in (x, y))
+    subscripts = f"{formula}->{''.join(i for i in x + y if (x + y).count(i) == 1)}"
+    left, right = matrices(a, axes[0]), matrices(b, axes[1])
+    right = {key[0]: matrix for key, matrix in right.items()}
+    pairs = [(m.T.copy(), right[key[0]]) for key, m in left.items() if key[0] in right]
+    ray, ten = ([convert(t) for t in (a, b)] for convert in (lambda t: to_symmray(t)(), to_tenpy))
+    flat, dense = [to_flat_symmray(t) for t in (a, b)], [a.to_dense(), b.to_dense()]
+    calls = {
+        "tensordot": lambda: st.tensordot(a, b, axes),
+        "einsum": lambda: st.einsum(subscripts, a, b),
+        "symmray": lambda: symmray.tensordot(*ray, axes, mode="fused"),
+        "symmray blockwise": lambda: symmray.tensordot(*ray, axes, mode="blockwise"),
+        "TeNPy": lambda: npc.tensordot(*ten, axes),
+        "dense": lambda: np.tensordot(*dense, axes),
+        "floor": lambda: [m @ n for m, n in pairs],
+    }
+    if all(t is not None for t in flat):
+        calls["symmray flat"] = lambda: symmray.tensordot(*flat, axes)
+    norms = [
+        npc.norm(calls["TeNPy"]()),
+        calls["symmray"]().norm(),
+        np.linalg.norm([np.linalg.norm(m) for m in calls["floor"]()]),
+    ]
+    np.testing.assert_allclose(norms, st.norm(calls["tensordot"]()), rtol=1e-10)
+    return calls
+
+
+def svd_calls(symmetry, chi, d):
+    wide, narrow = (st.Space(symmetry, SPACES[symmetry][n]) for n in (chi, d))
+    a = st.random([wide, narrow, wide.dual, narrow.dual], seed=0)
+    ray, ten, blocks = to_symmray(a)(), to_tenpy(a), matrices(a, [0, 1]).values()
+    dense = a.to_dense().reshape(chi * d, -1)
+
+    def tenpy_svd():
+        u, s, vh, _, norm = svd_theta(ten.combine_legs([[0, 1], [2, 3]]), {"chi_max": chi})
+        return u.split_legs(), s * norm, vh.split_legs()
+
+    def symmray_svd():
+        fused = ray.fuse((0, 1), (2, 3))
+        u, s, vh = symmray.linalg.svd_truncated(fused, max_bond=chi, absorb=None)
+        return u.unfuse_all(), s, vh.unfuse_all()
+
+    calls = {
+        "tensordot": lambda: st.svd(a, [0, 1], max_dim=chi),
+        "symmray": symmray_svd,
+        "TeNPy": tenpy_svd,
+        "dense": lambda: np.linalg.svd(dense, full_matrices=False),
+        "floor": lambda: [np.linalg.svd(m, full_matrices=False) for m in blocks],
+    }
+    np.testing.assert_allclose(st.norm(calls["tensordot"]()[1]), np.linalg.norm(tenpy_svd()[1]))
+    return calls
+
+
+def report(name, calls):
+    times = best_times(calls)
+    times["symmray"] = min(t for key, t in times.items() if key.startswith("symmray"))
+    own = max(times["tensordot"], times.get("einsum", 0))
+    columns = ("tensordot", "einsum", "symmray", "TeNPy", "dense", "floor")
+    cells = [f"{times[key] * 1e3:.3g}" if key in times else "" for key in columns]
+    ratios = own / min(times["symmray"], times["TeNPy"]), own / times["floor"]
+    print("|", " | ".join([name, *cells, *(f"{ratio:.2f}" for ratio in ratios)]), "|", flush=True)
+
+
+def main(wanted=""):
+    print("| ms | symtn | by einsum | symmray | TeNPy | dense | floor | ÷ best peer | ÷ floor |")
+    print("|---" * 9 + "|")
+    for symmetry in SPACES:
+        for name, *case in contractions():
+            if wanted in (name := f"{symmetry} {name}"):
+                report(name, contraction_calls(symmetry, *case))
+        for chi, d in ((4, 4), (32, 4), (64, 9)):
+            if wanted in (name := f"{symmetry} χ={chi} d={d} truncated SVD"):
+                report(name, svd_calls(symmetry, chi, d))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    tenpy.tools.optimization.set_level("skip_arg_checks")  # its fastest setting
+    with threadpool_limits(1):
+        main(*sys.argv[1:])
