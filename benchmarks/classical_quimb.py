@@ -14,7 +14,13 @@ from ptmrg.classical import Ising, contract, kaufman_log_z
 
 L = 16
 PEER_CHIS = [8, 12, 16]
-OUR_CHIS = range(4, 34, 2)
+SMALL = [*range(8, 33, 2)]
+OUR_CHIS = {
+    "ptmrg": [*SMALL, 36, 40, 44, 48, 52, 56],
+    "core": [*SMALL, 40, 48, 56, 64, 72, 80],
+    "trg": [*SMALL, 36, 40, 44, 48, 56],
+    "hotrg": [*SMALL, 36, 40],
+}
 
 
 def peer(chi):
@@ -28,34 +34,36 @@ def ours(method, chi):
     return contract(Ising(), L, chi=chi, method=method, levels=0).log_z
 
 
-def error_and_seconds(run):
-    """The faster of two runs, so that neither side pays for planning or compiling."""
-    times = []
-    for _ in range(2):
-        start = time.process_time()
-        log_z = run()
-        times.append(time.process_time() - start)
-    return abs(log_z / kaufman_log_z(L) - 1), min(times)
+def error(run):
+    return abs(run() / kaufman_log_z(L) - 1)
+
+
+def seconds(run):
+    """Called after `error`, so that neither side pays for planning or compiling."""
+    start = time.process_time()
+    run()
+    return time.process_time() - start
 
 
 def main():
     ladders = {
-        method: {chi: error_and_seconds(functools.partial(ours, method, chi)) for chi in OUR_CHIS}
-        for method in ("ptmrg", "core", "trg", "hotrg")
+        method: {chi: error(functools.partial(ours, method, chi)) for chi in chis}
+        for method, chis in OUR_CHIS.items()
     }
     for peer_chi in PEER_CHIS:
-        target, peer_seconds = error_and_seconds(functools.partial(peer, peer_chi))
-        print(f"quimb  χ={peer_chi:<3} error {target:.1e}  {peer_seconds:.3f} s", flush=True)
+        run = functools.partial(peer, peer_chi)
+        target, peer_time = error(run), seconds(run)
+        print(f"quimb  χ={peer_chi:<3} error {target:.1e}  {peer_time:.3f} s", flush=True)
         for method, ladder in ladders.items():
             # An error that changes sign can be small at one χ by luck.
-            missed = max((chi for chi, (error, _) in ladder.items() if error > target), default=0)
+            missed = max((chi for chi in ladder if ladder[chi] > target), default=0)
             chi = min((chi for chi in ladder if chi > missed), default=None)
             if chi is None:
                 print(f"{method:6} does not reach it by χ={max(ladder)}")
                 continue
-            error, seconds = ladder[chi]
-            ratio = f"quimb takes {peer_seconds / seconds:.1f} times as long"
-            print(f"{method:6} χ={chi:<3} error {error:.1e}  {seconds:.3f} s  {ratio}")
+            our_time = seconds(functools.partial(ours, method, chi))
+            ratio = f"{our_time / peer_time:.2f} of quimb's time"
+            print(f"{method:6} χ={chi:<3} error {ladder[chi]:.1e}  {our_time:.3f} s  {ratio}")
 
 
 if __name__ == "__main__":

@@ -16,8 +16,8 @@ def peak_bytes(site: Series, method: str, L: int, chi: int, levels: int) -> floa
     n = float(min(chi, d ** min(L, 200), 10**50))
     halves = 4 * n**4 if levels else 0
     entries = {
-        "ptmrg": orders * (2 + d) * n**4 + 3 * d * n**4,
-        "hotrg": (4 * orders + 8) * n**4,
+        "ptmrg": (orders * (2 + 2 * d) + 2 * d) * n**4,
+        "hotrg": (12 * orders + 8) * n**4,
         "trg": (4 * orders + 5) * n**4,
         "core": (3 * orders + 4) * d * d * n**3 + halves,
     }[method]
