@@ -1,7 +1,7 @@
 """The critical Ising model by four methods: the error in Δσ against size, and time against χ.
 
 These are the two figures of Fedorovich et al., Phys. Rev. B 111, 165124 (2025), section II.
-The full run takes about half an hour on one core and 6 GB; `--quick` takes seconds. Results are
+The full run takes about 25 minutes on one core and 6 GB; `--quick` takes seconds. Results are
 kept in OUT/classical.json, and what that file already holds is not computed again.
 """
 
@@ -25,7 +25,7 @@ FULL = {
     "seconds": {
         "core": [32, 48, 64, 96, 128],
         "ptmrg": [24, 32, 48, 64, 80],
-        "trg": [24, 32, 40, 48],
+        "trg": [32, 40, 48, 64, 80],
         "hotrg": [24, 32, 40, 48],
     },
 }
@@ -102,8 +102,10 @@ def draw_errors(curves, chis, path):
     for method, rows in curves.items():
         L, sigma, _ = np.transpose(rows)
         label = f"{method.upper()}, χ = {chis[method]}"
-        axes.plot(2 * L, abs(sigma - EXACT), STYLES[method], mfc="none", label=label)
-    axes.legend()
+        above = sigma > EXACT
+        axes.plot(2 * L[above], sigma[above] - EXACT, STYLES[method], mfc="none", label=label)
+        axes.plot(2 * L[~above], EXACT - sigma[~above], STYLES[method])
+    axes.legend(title="filled: the error has changed sign", loc="lower left")
     axes.figure.savefig(path, dpi=130)
 
 

@@ -124,3 +124,8 @@ def test_dimers_cannot_cover_an_odd_torus():
     tori = list(sweep(site, 4, chi=16))
     assert [t.log_z is None for t in tori] == [True, False, True, False]
     assert z_of(tori[3]) == pytest.approx(272)
+
+
+def test_trg_at_a_chi_where_it_iterates_for_the_leading_singular_values():
+    torus = contract(Ising(), 16, chi=32, method="trg", levels=0)
+    assert torus.log_z == pytest.approx(kaufman_log_z(16), rel=1e-6)
