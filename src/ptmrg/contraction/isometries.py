@@ -26,8 +26,10 @@ from ptmrg.errors import ContractionError
 from ptmrg.threads import run_all
 
 # The share of each kind of excited state. At 1e-3 gradients suffer, and at 0.1 energies do.
-_EXCITED = 0.015
-_VECTORS = 16
+_EXCITED = 0.02
+_EXCITED_VECTORS = 4
+# Thermal vectors for the first pass, which only improves the guess, and for the second.
+_VECTORS = (12, 32)
 _MOST_ROWS = 16
 
 
@@ -73,7 +75,7 @@ def _narrowed(wide: st.Tensor, isometry: st.Tensor) -> st.Tensor:
     return st.einsum("uldbrk,dby->ulyrk", wide, isometry)
 
 
-def _thermal_vectors(row: Transfer, rows: int) -> list[st.Tensor]:
+def _thermal_vectors(row: Transfer, rows: int, count: int) -> list[st.Tensor]:
     """Batches Y with Σ |Y⟩⟨Y| ≈ T^(rows − 2), up to a factor."""
 
     def advanced(batch: st.Tensor) -> tuple[st.Tensor, float]:
@@ -83,23 +85,17 @@ def _thermal_vectors(row: Transfer, rows: int) -> list[st.Tensor]:
             log += step
         return batch, log if st.norm(batch) else -1e300
 
-    seam = find_seam(row, RingSymmetry(), _VECTORS, power=2)
+    seam = find_seam(row, RingSymmetry(), count, power=2)
     parts = run_all(advanced, seam.batches, threaded=row.worth_threads)
     top = max((log for _, log in parts), default=0.0)
     return [batch * math.exp(log - top) for batch, log in parts]
 
 
-def _typical(batches: Sequence[st.Tensor]) -> list[st.Tensor]:
-    """One sum of vectors for each charge that matters: a cheap sample of the same ensemble."""
-    sums: dict[st.Space, st.Tensor] = {}
-    for batch in batches:
-        leg = batch.legs[0]
-        single = st.Space(leg.symmetry, {leg.charges[0]: 1})
-        ones = st.from_dense(np.ones((1, leg.dim), batch.dtype), [single, leg.dual])
-        vector = st.tensordot(ones, batch, 1)
-        sums[single] = sums[single] + vector if single in sums else vector
-    top = max(map(st.norm, sums.values()), default=0.0)
-    return [vector for vector in sums.values() if st.norm(vector) >= 0.05 * top]
+def _dominant(batches: Sequence[st.Tensor], row: Transfer) -> list[st.Tensor]:
+    """The few heaviest directions of the same ensemble, with their weights."""
+    _, s, vh = st.svd(st.direct_sum(batches, [0]), left=[0], max_dim=_EXCITED_VECTORS)
+    vectors = st.tensordot(s, vh, 1)
+    return [st.restrict(vectors, 0, leg, skip=skip) for leg, skip in row.groups(vectors.legs[0])]
 
 
 def _density(batches: Sequence[st.Tensor], row: Transfer, wide: st.Tensor) -> st.Tensor:
@@ -127,12 +123,12 @@ def _refined(
     """A better isometry, from the torus that `guess` makes, and the bare weight that it drops."""
     wide = rescaled(next(variants))[0]
     row = Transfer.of([rescaled(_without_thread(_narrowed(wide, guess)))[0]] * 2)
-    batches = _thermal_vectors(row, rows)
+    batches = _thermal_vectors(row, rows, _VECTORS[excite])
     if not batches:
         raise ContractionError("the state vanishes on the torus")
     mixed = bare = _density(batches, row, wide)
     if excite:
-        sample = _typical(batches)
+        sample = _dominant(batches, row)
         for wide in variants:
             mixed = mixed + _density(sample, row, rescaled(wide)[0]) * _EXCITED
     isometry = st.dominant_subspace(mixed, max_dim=chi)[0]

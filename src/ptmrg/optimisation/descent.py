@@ -22,7 +22,7 @@ _METRIC_AGE = 3  # accepted steps before the metric is computed again
 _PATIENCE = 8  # evaluations over which progress is judged
 # The price of more discarded weight, in units of the model's width. Truncation lowers the energy,
 # so without a price a descent drifts to states that it cannot contract.
-_PRICE = 0.25
+_PRICE = 0.35
 
 FLAT, BLOCKED, LIMIT = "flat", "blocked", "limit"
 
@@ -89,15 +89,20 @@ class Descent:
             self._pairs.append((s, y))
         if unsound or gain <= price:
             self._radius = length / 2
-            return 0.0, gain > 0
+            return 0.0, unsound and gain > 0
         self.point, self._age = there, self._age + 1
         self._radius = min(2 * self._radius, _LARGEST_RADIUS) if capped else self._radius
         if there.bound < self.best.bound + noise and there.energy < self.best.energy + noise:
             self.best = there
         return gain, False
 
-    def run(self, iterations: int, tolerance: float, stage: str) -> tuple[str, int]:
-        """Descend until progress is below `tolerance` or the error. Returns why, and the count."""
+    def run(
+        self, iterations: int, tolerance: float, stage: str, *, last: bool = False
+    ) -> tuple[str, int]:
+        """Descend until progress is below `tolerance` or the error. Returns why, and the count.
+
+        Most of the error is the same from step to step, so the `last` χ is pressed further.
+        """
         energies, gains, blocked = [self.point.energy], [], []
         for done in range(iterations):
             if self.point.step.gradient_norm <= min(tolerance, 1e-7 * self.objective.width):
@@ -110,6 +115,6 @@ class Descent:
                 continue
             # Both witnesses must see progress: the energies are noisy, and the gradients biased.
             progress = min(energies[-_PATIENCE - 1] - energies[-1], sum(gains[-_PATIENCE:]))
-            if progress < max(tolerance, self.point.step.error / 4):
+            if progress < max(tolerance, self.point.step.error * (0.1 if last else 0.3)):
                 return BLOCKED if sum(blocked[-_PATIENCE:]) >= 3 else FLAT, done + 1
         return LIMIT, iterations

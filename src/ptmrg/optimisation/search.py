@@ -63,7 +63,9 @@ class Search:
         sound: list[Point] = []
         for method, following in zip(self.methods, [*self.methods[1:], None], strict=True):
             sound.append(descent.best)
-            outcome, used = descent.run(iterations, self.tolerance, "descent")
+            outcome, used = descent.run(
+                iterations, self.tolerance, "descent", last=following is None
+            )
             iterations -= used
             best = descent.best
             # Truncation may still bend the gradient when it no longer shows in the energy.
