@@ -17,6 +17,7 @@ from autograd.extend import defvjp_argnums, primitive
 from threadpoolctl import ThreadpoolController
 
 import symtn as st
+from ptmrg.contraction.slabs import Slab
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
@@ -65,33 +66,46 @@ def run_all(
             pool.shutdown(cancel_futures=True)
 
 
+def _pulled_back(
+    function: Callable[[Sequence[st.Tensor]], Any], tensors: Sequence[st.Tensor], cotangent: Any
+) -> Sequence[st.Tensor]:
+    """The cotangents of a function's tensors, found by running it again."""
+
+    def rerun(traced: Any) -> Any:
+        return function([traced[n] for n in range(len(tensors))])
+
+    return autograd.make_vjp(rerun)(tuple(tensors))[0](cotangent)
+
+
+def _in_rounds(function: Callable[[int], Outcome], count: int, threaded: bool) -> Iterator[Outcome]:
+    """`run_all` over a range, a few at a time, for outcomes too large to hold all at once."""
+    for start in range(0, count, 2 * _MOST_THREADS):
+        yield from run_all(function, range(count)[start:][: 2 * _MOST_THREADS], threaded=threaded)
+
+
+def _added(totals: list[st.Tensor], parts: Sequence[st.Tensor]) -> list[st.Tensor]:
+    return [x + y for x, y in zip(totals, parts, strict=True)] if totals else list(parts)
+
+
 @primitive
 def _mapped(function: Any, jobs: Sequence[Any], threaded: bool, *shared: st.Tensor) -> tuple:
     return tuple(run_all(lambda job: function(job, shared), jobs, threaded=threaded))
 
 
-def _pull_back(argnums: Sequence[int], _: Any, args: tuple, __: Any) -> Callable[[Any], Any]:
+def _mapped_vjp(argnums: Sequence[int], _: Any, args: tuple, __: Any) -> Callable[[Any], Any]:
     function, jobs, threaded, *shared = args
 
     def vjp(cotangents: Sequence[Any]) -> list[st.Tensor]:
         def one(i: int) -> Sequence[st.Tensor]:
-            def rerun(traced: Any) -> Any:
-                return function(jobs[i], [traced[n] for n in range(len(shared))])
+            return _pulled_back(functools.partial(function, jobs[i]), shared, cotangents[i])
 
-            return autograd.make_vjp(rerun)(tuple(shared))[0](cotangents[i])
-
-        totals: list[st.Tensor] = []
-        # A few jobs at a time, since each returns a cotangent for every shared tensor.
-        for start in range(0, len(jobs), _MOST_THREADS):
-            for part in run_all(one, range(len(jobs))[start:][:_MOST_THREADS], threaded=threaded):
-                wanted = [part[n - 3] for n in argnums]
-                totals = [x + y for x, y in zip(totals, wanted, strict=True)] if totals else wanted
-        return totals
+        totals: list[st.Tensor] = functools.reduce(_added, _in_rounds(one, len(jobs), threaded), [])
+        return [totals[n - 3] for n in argnums]
 
     return vjp
 
 
-defvjp_argnums(_mapped, _pull_back)
+defvjp_argnums(_mapped, _mapped_vjp)
 
 
 def checkpointed_map(
@@ -104,3 +118,40 @@ def checkpointed_map(
     """`function(job, shared)` of each job, differentiable in `shared` by running it again."""
     outcomes = _mapped(function, jobs, threaded, *shared)
     return [outcomes[i] for i in range(len(jobs))]
+
+
+@primitive
+def _sliced(function: Any, cuts: Sequence[Slab], axis: int, *tensors: st.Tensor) -> st.Tensor:
+    first, *others = tensors
+    return st.direct_sum(run_all(lambda cut: function([cut.of(first, axis), *others]), cuts), axis)
+
+
+def _sliced_vjp(argnums: Sequence[int], _: Any, args: tuple, __: Any) -> Callable[[Any], Any]:
+    function, cuts, axis, first, *others = args
+
+    def vjp(cotangent: st.Tensor) -> list[st.Tensor]:
+        def one(i: int) -> Sequence[st.Tensor]:
+            tensors = [cuts[i].of(first, axis), *others]
+            return _pulled_back(function, tensors, cuts[i].of(cotangent, axis))
+
+        parts, totals = [], list[st.Tensor]()
+        for part, *rest in _in_rounds(one, len(cuts), True):
+            parts.append(part)
+            totals = _added(totals, rest)
+        cotangents = [st.direct_sum(parts, axis), *totals]
+        return [cotangents[n - 3] for n in argnums]
+
+    return vjp
+
+
+defvjp_argnums(_sliced, _sliced_vjp)
+
+
+def checkpointed_slabs(
+    function: Callable[[Sequence[st.Tensor]], st.Tensor],
+    tensors: Sequence[st.Tensor],
+    cuts: Sequence[Slab],
+    axis: int,
+) -> st.Tensor:
+    """`function(tensors)`, slab by slab along an axis that leads from the first to the result."""
+    return _sliced(function, cuts, axis, *tensors)

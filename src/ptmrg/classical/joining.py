@@ -7,7 +7,7 @@ import functools
 import symtn as st
 from ptmrg.classical.projectors import Projectors, find_projectors, upside_down
 from ptmrg.classical.series import BASE, Series, einsum
-from ptmrg.classical.slabs import slabs
+from ptmrg.contraction.slabs import slabs
 from ptmrg.contraction.step import join
 
 

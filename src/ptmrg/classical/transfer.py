@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import symtn as st
-from ptmrg.classical.slabs import slabs
+from ptmrg.contraction.slabs import slabs
 
 logger = logging.getLogger(__name__)
 

@@ -15,8 +15,6 @@ from ptmrg.contraction.transfer import rescaled
 from ptmrg.errors import ContractionError, InputError
 from ptmrg.peps.layer import DoubleLayer
 
-# Below this many entries a step's intermediates are kept, since running it again costs more.
-_KEPT_ENTRIES = 2**17
 # Beyond this many steps only every few blocks are kept, and the others are made again.
 _KEPT_STEPS = 32
 
@@ -28,10 +26,6 @@ class Corner(NamedTuple):
     column: st.Tensor
     row: st.Tensor
     site: st.Tensor
-
-
-def _joined(block: st.Tensor, column: st.Tensor, isometry: st.Tensor) -> st.Tensor:
-    return rescaled(join(block, column, isometry.conj(), isometry))[0]
 
 
 def _step(corner: Corner, chi: int, broaden: bool) -> tuple[Corner, float]:
@@ -47,9 +41,10 @@ def _step(corner: Corner, chi: int, broaden: bool) -> tuple[Corner, float]:
         discarded = float(
             sum(values.sum() for values in cut.dropped_values.values()) / (total or 1)
         )
-    large = block.size * site.shape[0] > _KEPT_ENTRIES
-    block = (st.checkpoint(_joined) if large else _joined)(block, column, isometry)
-    row = _joined(row, site, isometry)
+    # Scaling the column instead of the block saves a pass over χ⁴ entries.
+    scaled = column / (float(st.norm(st.stop_gradient(block))) or 1.0)
+    block = join(block, scaled, isometry.conj(), isometry)
+    row = rescaled(join(row, site, isometry.conj(), isometry))[0]
     return Corner(mirror(block), mirror(row), mirror(column), mirror(site)), discarded
 
 

@@ -14,8 +14,6 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 import symtn as st
 from ptmrg.contraction.irreps import RingSymmetry
 from ptmrg.contraction.pieces import Threaded

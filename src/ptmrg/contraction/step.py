@@ -5,6 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import symtn as st
+from ptmrg.contraction.slabs import slabs
+from ptmrg.threads import checkpointed_slabs
+
+# Up to this size a step's intermediates are kept whole, since running it again costs more.
+_WHOLE_ENTRIES = 2**18
 
 
 def merger(legs: Sequence[st.Space], last: st.Space, dtype: type) -> st.Tensor:
@@ -30,6 +35,7 @@ def upper_gram(block: st.Tensor, column: st.Tensor) -> st.Tensor:
         └─ block*─R─ column*─┘
             U        A
     """
+    block = st.arrange(block, [1, 2], [0, 3])  # one copy serves both factors, and BLAS sees it
     left = st.einsum("uldr,UldR->urUR", block, block.conj())
     right = st.einsum("arbc,ARbc->arAR", column, column.conj())
     return st.einsum("urUR,arAR->uaUA", left, right)
@@ -46,4 +52,17 @@ def join(block: st.Tensor, column: st.Tensor, upper: st.Tensor, lower: st.Tensor
          └ lower ┘
              y
     """
-    return st.einsum("uldr,uax,arbc,dby->xlyc", block, upper, column, lower)
+    entries = block.size * column.shape[0]
+    if entries <= _WHOLE_ENTRIES or block.shape[1] <= column.shape[0]:
+        return st.einsum("uldr,uax,arbc,dby->xlyc", block, upper, column, lower)
+    # In slabs along l the intermediates stay in the cache, and the backward pass keeps none.
+    others = st.arrange(upper, [0], [1, 2]), st.arrange(column, [0, 1], [2, 3])
+    tensors = [block, *others, st.arrange(lower, [1, 0], [2])]
+    return checkpointed_slabs(_join_slab, tensors, list(slabs(block.legs[1], entries)), 1)
+
+
+def _join_slab(tensors: Sequence[st.Tensor]) -> st.Tensor:
+    block, upper, column, lower = tensors
+    block = st.einsum("uldr,uax->ldrax", st.arrange(block, [0], [3, 1, 2]), upper)
+    block = st.einsum("ldrax,arbc->ldxbc", block, column)
+    return st.einsum("ldxbc,dby->xlyc", block, lower)

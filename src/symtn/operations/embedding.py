@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import operator
 from collections.abc import Callable, Mapping, Sequence
 
-from symtn.errors import AxisError, LegMismatchError, SymmetryMismatchError
+import numpy as np
+
+from symtn.errors import AxisError, ChargeError, LegMismatchError, SymmetryMismatchError
 from symtn.structure.layout import make_layout
 from symtn.structure.moves import Segments, plan_transfer
 from symtn.structure.space import Space, checked_axes, common_symmetry, require_leg
 from symtn.structure.symmetry import Charge, checked_charge
 from symtn.tensor import Tensor, buffer
-from symtn.tracing import record_linear
+from symtn.tracing import record, record_linear
 
 
 def transfer(
@@ -137,8 +138,30 @@ def direct_sum(tensors: Sequence[Tensor], axes: int | Sequence[int] | None = Non
             segments[axis] = tuple((i, 0, j, used[axis][j], n) for i, _, j, _, n in segments[axis])
             for _, _, j, _, size in segments[axis]:
                 used[axis][j] += size
-        placed.append(transfer(tensor, legs, tensor.charge, segments))
-    return functools.reduce(operator.add, placed)
+        placed.append(tuple(segments))
+    return _side_by_side(tensors, tuple(legs), placed)
+
+
+def _side_by_side(
+    tensors: Sequence[Tensor], legs: tuple[Space, ...], placed: Sequence[tuple[Segments, ...]]
+) -> Tensor:
+    """The sum of several `transfer`s that do not overlap, written into one buffer."""
+    first, sources = tensors[0]._layout, [tensor._layout for tensor in tensors]
+    for n, source in enumerate(sources):
+        if source.charge != first.charge:
+            raise ChargeError(f"tensor {n} has total charge {source.charge}, not {first.charge}")
+    target = make_layout(first.symmetry, legs, first.charge, first.rows, first.cols)
+    data = np.zeros(target.size, np.result_type(*{tensor.dtype for tensor in tensors}))
+    for tensor, ranges in zip(tensors, placed, strict=True):
+        move = plan_transfer(tensor._layout, target, ranges, False)
+        move.write(tensor._data.astype(data.dtype, copy=False), data)
+
+    def backward(g: Tensor, wanted: Sequence[int]) -> list[Tensor]:
+        whole = buffer(g, target)
+        moves = (plan_transfer(sources[n], target, placed[n], True) for n in wanted)
+        return [Tensor(sources[n], move(whole)) for n, move in zip(wanted, moves, strict=True)]
+
+    return record(Tensor(target, data), backward, *tensors)
 
 
 def restrict(

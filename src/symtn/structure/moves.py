@@ -104,11 +104,16 @@ class Move:
         )
         return list(zip(*columns, strict=True))
 
-    def _copy_blocks(self, data: np.ndarray) -> np.ndarray:
+    def write(self, data: np.ndarray, result: np.ndarray) -> None:
+        """Copy into a buffer of the same type, and leave its other entries alone."""
+        self._copy_blocks(data, result)
+
+    def _copy_blocks(self, data: np.ndarray, result: np.ndarray | None = None) -> np.ndarray:
         copies, view = self._copies.get(data.itemsize), np.ndarray
         if copies is None:
             copies = self._copies[data.itemsize] = self._list_copies(data.itemsize)
-        result = (np.empty if self._fills else np.zeros)(self.size, data.dtype)
+        if result is None:
+            result = (np.empty if self._fills else np.zeros)(self.size, data.dtype)
         for shape, item, offset, strides, to_offset, to_strides in copies:
             block = view(shape, item, data, offset, strides or None)
             view(shape, item, result, to_offset, to_strides or None)[...] = block

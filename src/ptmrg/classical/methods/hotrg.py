@@ -12,8 +12,8 @@ import symtn as st
 from ptmrg.classical.joining import joined, projectors_for
 from ptmrg.classical.projectors import Projectors, has_reflections
 from ptmrg.classical.series import Series
-from ptmrg.classical.slabs import slabs
 from ptmrg.classical.stage import Stage
+from ptmrg.contraction.slabs import slabs
 from ptmrg.contraction.step import mirror
 
 
