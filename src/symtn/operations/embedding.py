@@ -139,6 +139,8 @@ def direct_sum(tensors: Sequence[Tensor], axes: int | Sequence[int] | None = Non
             for _, _, j, _, size in segments[axis]:
                 used[axis][j] += size
         placed.append(tuple(segments))
+    if not summed:
+        return sum(tensors[1:], tensors[0])
     return _side_by_side(tensors, tuple(legs), placed)
 
 
