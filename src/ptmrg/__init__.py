@@ -13,6 +13,13 @@ from ptmrg.errors import (
 )
 from ptmrg.measurement.energy import Measurement, energy_and_gradient, measure
 from ptmrg.measurement.landscape import Landscape, landscape
+from ptmrg.measurement.observables import (
+    Observation,
+    correlation,
+    density_matrix,
+    expectation,
+    magnetization,
+)
 from ptmrg.models.builtin import J1J2, XXZ, XY, Heisenberg, TransverseIsing
 from ptmrg.models.model import Model
 from ptmrg.optimisation.driver import Result, optimize
@@ -31,14 +38,19 @@ __all__ = [
     "Landscape",
     "Measurement",
     "Model",
+    "Observation",
     "PtmrgError",
     "ResourceError",
     "Result",
     "Step",
     "TransverseIsing",
     "classical",
+    "correlation",
+    "density_matrix",
     "energy_and_gradient",
+    "expectation",
     "landscape",
+    "magnetization",
     "measure",
     "optimize",
 ]

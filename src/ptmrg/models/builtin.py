@@ -11,7 +11,7 @@ import numpy as np
 
 from ptmrg.contraction.terms import DIAGONAL, Term
 from ptmrg.errors import finite_number
-from ptmrg.models.model import Frame, Model, checked_spin
+from ptmrg.models.model import Frame, Model, Order, checked_spin
 
 logger = logging.getLogger(__name__)
 
@@ -51,6 +51,12 @@ class XXZ(Model):
         if abs(self.delta) < 1 or self.delta == -1:
             return Frame({"x": ("z", 1), "y": ("x", 1), "z": ("y", 1)}, "z")
         return Frame(_UNCHANGED, "y" if self.delta > 0 else "z")
+
+    @property
+    def _order(self) -> Order:
+        if abs(self.delta) > 1:
+            return Order("z", staggered=self.delta > 0)
+        return Order("xyz" if self.delta == 1 else "xy", staggered=True)
 
     def _terms(self) -> list[Term]:
         return [Term.of(2 * (self._pair("x") + self._pair("y") + self.delta * self._pair("z")))]
@@ -141,6 +147,10 @@ class TransverseIsing(Model):
     @property
     def _frame(self) -> Frame:
         return Frame({"x": ("z", 1), "y": ("y", -1), "z": ("x", 1)})
+
+    @property
+    def _order(self) -> Order:
+        return Order("z", staggered=False, unit=2.0)
 
     def _terms(self) -> list[Term]:
         site = 2 * (self.field * self._spin("x", 0) + self.longitudinal * self._spin("z", 0))

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import abc
 import dataclasses
+import functools
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any, ClassVar, NamedTuple
 
@@ -16,6 +17,7 @@ from ptmrg.errors import InputError, whole_number
 from ptmrg.peps.state import MOST_SPIN_STATES
 
 LARGEST_L = 1000
+_ROUNDING = 1e-14
 _SPINS = {str(Fraction(twice, 2)): twice / 2 for twice in range(1, MOST_SPIN_STATES)}
 
 
@@ -43,6 +45,45 @@ class Frame(NamedTuple):
     axes: Mapping[str, tuple[str, int]]  # the user's axis -> (the basis's axis, sign)
     rotation: str | None = None  # the user's axis about which one sublattice is turned by π
 
+    def turns(self, axis: str) -> bool:
+        """Whether the rotation reverses that spin component."""
+        return self.rotation not in (None, axis)
+
+    def spin(self, dim: int, axis: str, sublattice: int) -> np.ndarray:
+        inner, sign = self.axes[axis]
+        return spin_matrices(dim)[inner] * (-sign if sublattice % 2 and self.turns(axis) else sign)
+
+    def basis(self, dim: int, sublattices: Sequence[int]) -> np.ndarray:
+        """The unitary whose columns are the user's states of some sites, in the PEPS's basis."""
+        sites = []
+        for sublattice in sublattices:
+            x, y, z = (self.spin(dim, axis, sublattice) for axis in "xyz")
+            states = [np.linalg.eigh(z)[1][:, -1]]
+            for _ in range(dim - 1):
+                lowered = (x - 1j * y) @ states[-1]
+                states.append(lowered / np.linalg.norm(lowered))
+            sites.append(np.column_stack(states))
+        return functools.reduce(np.kron, sites)
+
+    def rotated(self, matrix: np.ndarray, dim: int, sublattices: Sequence[int]) -> np.ndarray:
+        """The user's operator on sites of those sublattices, in the basis of the PEPS."""
+        basis = self.basis(dim, sublattices)
+        turned = basis @ matrix @ basis.conj().T
+        # Rounding must not hide a symmetry, nor add threads to a term.
+        real, imaginary = (
+            part * (np.abs(part) > _ROUNDING * np.abs(turned).max())
+            for part in (turned.real, turned.imag)
+        )
+        return real + 1j * imaginary
+
+
+class Order(NamedTuple):
+    """A model's order parameter."""
+
+    axes: str  # the user's spin components that it has
+    staggered: bool
+    unit: float = 1.0  # 2 for Pauli matrices
+
 
 class Model(abc.ABC):
     """A Hamiltonian on the square lattice. Subclasses are frozen dataclasses of couplings."""
@@ -58,6 +99,10 @@ class Model(abc.ABC):
     @abc.abstractmethod
     def _frame(self) -> Frame: ...
 
+    @property
+    def _order(self) -> Order:
+        return Order("xyz", staggered=self._frame.rotation is not None)
+
     @abc.abstractmethod
     def _terms(self) -> list[Term]:
         """Terms whose expectation values add up to the energy per site; the bond comes first."""
@@ -69,9 +114,7 @@ class Model(abc.ABC):
 
     def _spin(self, axis: str, sublattice: int) -> np.ndarray:
         """The user's spin component on a site of that sublattice, in the basis of the PEPS."""
-        inner, sign = self._frame.axes[axis]
-        turned = sublattice % 2 and self._frame.rotation not in (None, axis)
-        return spin_matrices(self._dim)[inner] * (-sign if turned else sign)
+        return self._frame.spin(self._dim, axis, sublattice)
 
     def _pair(self, axis: str, sublattice: int = 1) -> np.ndarray:
         """That spin component on two sites, the second of them on the given sublattice."""

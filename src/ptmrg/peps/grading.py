@@ -31,6 +31,15 @@ def implies(symmetry: str, other: str) -> bool:
     return list(GROUPS).index(symmetry) <= list(GROUPS).index(other)
 
 
+def neutral_entries(symmetry: str, dim: int, sublattices: Sequence[int]) -> np.ndarray:
+    """Which entries of an operator on sites of those sublattices conserve the charge."""
+    charges = np.zeros(1, int)
+    for sublattice in sublattices:
+        charges = np.add.outer(charges, (-1) ** sublattice * np.arange(dim)).ravel()
+    reduced = np.array([GROUPS[symmetry].add(int(q), 0) for q in charges])
+    return reduced[:, None] == reduced
+
+
 @dataclass(frozen=True)
 class Grading:
     """A charge for each virtual index, in the order of the user's array, and the total charge."""

@@ -1,0 +1,212 @@
+"""Operators on one or two sites, in the model's own unrotated names and basis.
+
+Site (0, 0) lies on sublattice 0, which a model's sublattice rotation leaves alone.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+
+from ptmrg.contraction.terms import DIAGONAL, RIGHT, Term
+from ptmrg.errors import InputError, whole_number
+from ptmrg.measurement.observer import Observation, Observer, Options
+from ptmrg.models.model import Model
+from ptmrg.models.operators import Operator, operator_matrix
+from ptmrg.peps.state import PEPS
+
+
+class _Sites(NamedTuple):
+    sublattices: tuple[int, ...]
+    offset: tuple[int, int] = RIGHT
+
+
+def _sites(count: int, offset: Sequence[int] | None, sublattice: int, L: int) -> _Sites:
+    """One or two sites, with the offset turned and reflected into one that can be contracted."""
+    first = whole_number("sublattice", sublattice, 0, 1)
+    if count == 1:
+        if offset is not None:
+            raise InputError("an offset needs two sites")
+        return _Sites((first,))
+    offset = RIGHT if offset is None else offset
+    if not isinstance(offset, Sequence | np.ndarray) or len(offset) != 2:
+        raise InputError(f"an offset is (columns, rows), not {offset!r}")
+    steps = [whole_number("an offset", step, -L, L) % L for step in offset]
+    near, far = sorted(min(step, L - step) for step in steps)
+    if not far or (near and (far, near) != DIAGONAL):
+        raise InputError(
+            f"the offset {tuple(offset)} must lead to another site along an axis, or across "
+            "one plaquette's diagonal"
+        )
+    return _Sites((first, (first + far + near) % 2), (far, near))
+
+
+def _values(
+    observer: Observer, operators: Sequence[tuple[np.ndarray, _Sites]]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Expectation values and errors; real unless some imaginary part escapes the symmetry."""
+    groups = []
+    for matrix, sites in operators:
+        turned = observer.model._frame.rotated(matrix, observer.dim, sites.sublattices)
+        groups += [[observer.term(part, sites.offset)] for part in (turned.real, turned.imag)]
+    values, errors = observer.estimates(groups)
+    real = not any(term.matrix.any() for (term,) in groups[1::2])
+    return values[::2] if real else values.view(complex), np.hypot(errors[::2], errors[1::2])
+
+
+def expectation(
+    state: PEPS,
+    model: Model,
+    operator: Operator,
+    L: int,
+    *,
+    offset: tuple[int, int] | None = None,
+    sublattice: int = 0,
+    **options: Unpack[Options],
+) -> Observation:
+    """The expectation value of an operator on one site, or on two that are `offset` apart.
+
+    `operator` is a name such as "Sz", "Sx Sx" or "S.S", a sum of names such as
+    {"S+ S-": 0.5, "S- S+": 0.5}, or a matrix with the highest Sᶻ first. Its first site lies on
+    `sublattice`. `offset` is (1, 0) by default, and leads along an axis or across a diagonal. The
+    value is complex only if the operator is not Hermitian. `options` are those of `measure`.
+
+    >>> import ptmrg
+    >>> neel = ptmrg.PEPS.from_dense([[[[[1]]]], [[[[0]]]]])
+    >>> round(expectation(neel, ptmrg.Heisenberg(), "Sz Sz", L=6).value, 12)
+    -0.25
+    """
+    observer = Observer(state, model, L, options)
+    matrix = operator_matrix(operator, observer.dim)
+    sites = _sites(1 if len(matrix) == observer.dim else 2, offset, sublattice, observer.L)
+    (value,), (error,) = _values(observer, [(matrix, sites)])
+    return Observation(**observer.fields(value, error))
+
+
+def magnetization(
+    state: PEPS,
+    model: Model,
+    L: int,
+    *,
+    axes: str | None = None,
+    staggered: bool | None = None,
+    **options: Unpack[Options],
+) -> Observation:
+    """The order parameter per site: ⟨σᶻ⟩ for the Ising model, else the (staggered) spin.
+
+    `axes`, such as "xy", and `staggered` replace the model's own choice. One axis gives a signed
+    value, and several the length of the vector. A state that keeps the symmetry has none; see
+    `structure_factor`. `options` are those of `measure`.
+
+    >>> import ptmrg
+    >>> tilted = ptmrg.PEPS.from_dense([[[[[0.8]]]], [[[[0.6]]]]])
+    >>> round(magnetization(tilted, ptmrg.TransverseIsing(longitudinal=0.01), L=4).value, 12)
+    0.96
+    """
+    observer = Observer(state, model, L, options)
+    order = observer.order(axes, staggered)
+    # A component is either staggered or uniform, as the rotation turns it or not.
+    weights = [order.unit * (model._frame.turns(axis) == order.staggered) for axis in order.axes]
+    spins = [w * model._spin(axis, 0).real for w, axis in zip(weights, order.axes, strict=True)]
+    values, errors = observer.estimates([[observer.term(spin)] for spin in spins])
+    value = values[0] if len(values) == 1 else np.linalg.norm(values)
+    return Observation(**observer.fields(value, np.linalg.norm(errors)))
+
+
+def correlation(
+    state: PEPS,
+    model: Model,
+    operator: Operator,
+    L: int,
+    *,
+    connected: bool = False,
+    **options: Unpack[Options],
+) -> Observation:
+    """⟨A(0) B(r)⟩ along an axis, as an array whose index is the distance r, from 0 to L // 2.
+
+    `operator` is A B as in `expectation`; one on a single site serves as both A and B. `connected`
+    subtracts ⟨A(0)⟩⟨B(r)⟩. `options` are those of `measure`.
+
+    >>> import ptmrg
+    >>> neel = ptmrg.PEPS.from_dense([[[[[1]]]], [[[[0]]]]])
+    >>> correlation(neel, ptmrg.Heisenberg(), "S.S", L=6).value.round(12).tolist()
+    [0.75, -0.25, 0.25, -0.25]
+    """
+    observer = Observer(state, model, L, options)
+    matrix, dim = operator_matrix(operator, observer.dim), observer.dim
+    if observer.accuracy.closure == "paper":
+        raise InputError("the paper's closure reaches nearest neighbours only; use 'ring'")
+    matrix = np.kron(matrix, matrix) if len(matrix) == dim else matrix
+    pair, distances = matrix.reshape((dim,) * 4), np.arange(observer.L // 2 + 1)
+    operators = [(np.einsum("abbd->ad", pair), _Sites((0,)))]
+    operators += [(matrix, _Sites((0, r % 2), (r, 0))) for r in distances[1:].tolist()]
+    if connected:
+        density, blur = _site_density(observer)
+    values, errors = _values(observer, operators)
+    if connected:
+        bases = [model._frame.basis(dim, [side]) for side in (0, 1)]
+        sides = [basis.conj().T @ density @ basis for basis in bases]
+        means = np.array([np.sum(np.kron(sides[0], side).T * matrix) for side in sides])
+        values = values - np.real_if_close(means, 1000)[distances % 2]
+        # The trace norm of a density matrix's error is at most √dim times the Euclidean one.
+        spoilt = np.sqrt(dim) * np.linalg.norm(blur)
+        errors = errors + np.linalg.norm(matrix, 2) * spoilt * (2 + spoilt)
+    return Observation(**observer.fields(values, errors))
+
+
+def _unit_terms(observer: Observer, sites: _Sites) -> Iterator[tuple[Term, np.ndarray]]:
+    """For each independent entry of the density matrix, its term and where it occurs."""
+    size = observer.dim ** len(sites.sublattices)
+    covered = np.zeros((size, size), bool)
+    for row, column in itertools.combinations_with_replacement(range(size), 2):
+        unit = np.zeros((size, size))
+        unit[row, column] = 1
+        term = observer.term(unit, sites.offset)
+        if term.matrix.any() and not covered[row, column]:
+            places = (unit + unit.T if size == observer.dim else term.matrix) != 0
+            covered |= places
+            yield term, places
+
+
+def _density(observer: Observer, sites: _Sites) -> tuple[np.ndarray, np.ndarray]:
+    """The density matrix in the basis of the PEPS, and the error of each entry."""
+    terms, places = zip(*_unit_terms(observer, sites), strict=True)
+    values, errors = observer.estimates([[term] for term in terms[1:]])
+    density, blur = (np.tensordot(numbers, places[1:], 1) for numbers in (values, errors))
+    # The first entry follows from the trace.
+    density[0, 0], blur[0, 0] = 1 - np.trace(density), np.trace(blur)
+    return density, blur
+
+
+def _site_density(observer: Observer) -> tuple[np.ndarray, np.ndarray]:
+    return _density(observer, _Sites((0,)))
+
+
+def density_matrix(
+    state: PEPS,
+    model: Model,
+    L: int,
+    *,
+    sites: int = 1,
+    offset: tuple[int, int] | None = None,
+    sublattice: int = 0,
+    **options: Unpack[Options],
+) -> Observation:
+    """The reduced density matrix of one site or two, with the highest Sᶻ first.
+
+    Two sites are ordered as by `np.kron`. The other arguments are those of `expectation`.
+
+    >>> import ptmrg
+    >>> neel = ptmrg.PEPS.from_dense([[[[[1]]]], [[[[0]]]]])
+    >>> density_matrix(neel, ptmrg.Heisenberg(), L=4, sites=2).value.diagonal().round(12).tolist()
+    [0.0, 1.0, 0.0, 0.0]
+    """
+    observer = Observer(state, model, L, options)
+    where = _sites(whole_number("sites", sites, 1, 2), offset, sublattice, observer.L)
+    density, blur = _density(observer, where)
+    basis = model._frame.basis(observer.dim, where.sublattices)
+    unrotated: Any = np.real_if_close(basis.conj().T @ density @ basis)
+    return Observation(**observer.fields(unrotated, np.abs(basis).T @ blur @ np.abs(basis)))

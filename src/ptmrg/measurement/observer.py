@@ -1,0 +1,121 @@
+"""What every observable shares: the checked request, the estimates behind it, and the result."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+import numpy as np
+
+from ptmrg.contraction.methods import Method
+from ptmrg.contraction.terms import RIGHT, Term
+from ptmrg.errors import InputError
+from ptmrg.measurement.energy import Accuracy, describe, suited
+from ptmrg.measurement.ladder import Estimate
+from ptmrg.models.model import Model, Order
+from ptmrg.peps.grading import neutral_entries
+from ptmrg.peps.state import PEPS
+
+_ROUNDING = 1e-14
+
+
+class Options(TypedDict, total=False):
+    """The options of `measure`."""
+
+    chi: int | None
+    closure: str | None
+    exact: bool
+    tolerance: float | None
+    max_seconds: float | None
+    max_memory: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observation:
+    """An expectation value or an array of them. The other fields are those of `Measurement`.
+
+    `error` has the shape of `value`, and covers its distance from this state's exact value. Where
+    several contractions were needed, `chi`, `method` and `stopped` tell of the least accurate.
+    `method` is "symmetry" where none was.
+    """
+
+    L: int
+    D: int
+    value: Any
+    error: Any
+    reliable: bool
+    chi: int | None
+    method: str
+    stopped: str
+    seconds: float
+
+
+class Observer:
+    """One state on one torus, and the contractions made of it so far."""
+
+    def __init__(self, state: PEPS, model: Model, L: int, options: Options) -> None:
+        self._began = time.perf_counter()
+        self.state, self.model, self.L = suited(state, model), model, model._checked_size(L)
+        self.accuracy, self.dim = Accuracy(**options), model._dim
+        self._found: list[Estimate] = []
+
+    def order(self, axes: str | None, staggered: bool | None) -> Order:
+        """The model's order parameter, with the user's changes."""
+        order = self.model._order
+        if axes is not None:
+            letters = axes.lower() if isinstance(axes, str) else ""
+            if not letters or len(set(letters) & set("xyz")) != len(letters):
+                raise InputError(f"axes holds each of x, y and z at most once, not {axes!r}")
+            order = order._replace(axes=letters)
+        if staggered is not None:
+            if not isinstance(staggered, bool | np.bool_):
+                raise InputError(f"staggered must be True or False, not {staggered!r}")
+            if staggered and self.L % 2:
+                raise InputError(f"staggered order needs an even L, not {self.L}")
+            order = order._replace(staggered=bool(staggered))
+        return order
+
+    def term(self, matrix: np.ndarray, offset: tuple[int, int] = RIGHT) -> Term:
+        """The part of a real operator, in the basis of the PEPS, that symmetry does not cancel."""
+        size = np.abs(matrix).max()
+        if len(matrix) == self.dim:
+            matrix, offset = np.kron(matrix, np.eye(self.dim)), RIGHT
+        term = Term.of(matrix, offset)
+        seen = neutral_entries(self.state.symmetry, self.dim, term.sublattices)
+        return Term(term.matrix * (seen & (np.abs(term.matrix) > _ROUNDING * size)), offset)
+
+    def estimates(self, groups: Sequence[Sequence[Term]]) -> tuple[np.ndarray, np.ndarray]:
+        """The value and the error of each sum of terms. They share the time allowed."""
+        values, errors = np.zeros((2, len(groups)))
+        wanted = []
+        for index, group in enumerate(groups):
+            if any(term.width > _ROUNDING * np.abs(term.matrix).max() for term in group):
+                wanted.append(index)
+            else:
+                values[index] = sum(term.matrix[0, 0] for term in group)
+        deadline = self._began + self.accuracy.budget(self.L, self.state.D).seconds
+        for done, index in enumerate(wanted):
+            seconds = max(deadline - time.perf_counter(), 1e-3) / (len(wanted) - done)
+            accuracy = dataclasses.replace(self.accuracy, max_seconds=seconds)
+            self._found.append(accuracy.estimate(self.state.tensor, groups[index], self.L))
+            values[index], errors[index] = self._found[-1].value, self._found[-1].error
+        return values, errors
+
+    def fields(self, value: Any, error: Any) -> dict[str, Any]:
+        """The arguments of an `Observation`."""
+        worst = max(
+            self._found,
+            key=lambda found: found.error if found.reliable else math.inf,
+            default=Estimate(0.0, 0.0, Method("symmetry")),
+        )
+        return describe(worst) | {
+            "L": self.L,
+            "D": self.state.D,
+            "value": value if np.ndim(value) else np.asarray(value).item(),
+            "error": error if np.ndim(error) else float(error),
+            "seconds": time.perf_counter() - self._began,
+        }
