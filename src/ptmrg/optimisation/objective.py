@@ -72,20 +72,22 @@ class Journal:
         self._history, self._callback = list(history), callback
         self.count = 0
 
-    def replay(self, L: int, chi: int | None, state: PEPS) -> Step | None:
-        if self.count < len(self._history):
-            step = self._history[self.count]
-            same = (step.L, step.chi, step.state._grading) == (L, chi, state._grading)
-            if same and st.norm(step.state.tensor - state.tensor) < 1e-6:
-                self.count += 1
-                return step
-        self._history = []
-        return None
-
-    def add(self, step: Step) -> None:
+    def step(self, L: int, chi: int | None, state: PEPS, evaluate: Callable[[], Step]) -> Step:
+        old = self._history[self.count] if self.count < len(self._history) else None
+        if old and (
+            (old.L, old.chi, old.state._grading) != (L, chi, state._grading)
+            or st.norm(old.state.tensor - state.tensor) > 1e-6
+        ):
+            old = None
+        # Another model begins at the same tensor, so the first step is always computed again.
+        new = old if old and self.count else evaluate()
         self.count += 1
+        if old and abs(old.energy - new.energy) <= new.error:
+            return old
+        self._history = []
         if self._callback:
-            self._callback(step)
+            self._callback(new)
+        return new
 
 
 class Objective:
@@ -98,10 +100,9 @@ class Objective:
 
     def __call__(self, x: np.ndarray, method: Method, stage: str) -> Point:
         state = PEPS(self.parameters.tensor(x / np.linalg.norm(x)), self.grading)
-        step = self._journal.replay(self.L, method.chi, state)
-        if step is None:
-            step = self._evaluate(state, method, stage)
-            self._journal.add(step)
+        step = self._journal.step(
+            self.L, method.chi, state, lambda: self._evaluate(state, method, stage)
+        )
         return Point(self.parameters.of(step.state.tensor), step)
 
     def _evaluate(self, state: PEPS, method: Method, stage: str) -> Step:

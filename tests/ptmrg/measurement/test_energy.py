@@ -1,0 +1,137 @@
+import logging
+
+import numpy as np
+import pytest
+from unrotated import Torus, ground_energy, random_tensor, spins
+
+import ptmrg
+from ptmrg.measurement.landscape import find_jumps
+
+X, Y, Z = (2 * s for s in spins(2))
+ONE, HEISENBERG = np.eye(2), ptmrg.Heisenberg()
+XX, YY, ZZ = (np.kron(s, s) for s in (X, Y, Z))
+
+
+def peps(charges, seed=0, noise=0.4, modulus=2):
+    return ptmrg.PEPS.from_dense(random_tensor(2, charges, modulus, seed, noise))
+
+
+@pytest.mark.parametrize(
+    ("model", "rotated", "site", "bond"),
+    [
+        (ptmrg.XY(), (-XX - ZZ) / 4, 0, (XX + YY) / 4),
+        (HEISENBERG, (-XX + YY - ZZ) / 4, 0, (XX + YY + ZZ) / 4),
+        (ptmrg.XXZ(delta=-0.4), (-XX - 0.4 * YY - ZZ) / 4, 0, (XX + YY - 0.4 * ZZ) / 4),
+        (ptmrg.XXZ(delta=1.7), (-XX + YY - 1.7 * ZZ) / 4, 0, (XX + YY + 1.7 * ZZ) / 4),
+        (
+            ptmrg.TransverseIsing(field=2, longitudinal=0.3),
+            -XX - (np.kron(2 * Z + 0.3 * X, ONE) + np.kron(ONE, 2 * Z + 0.3 * X)) / 4,
+            -2 * X - 0.3 * Z,
+            -ZZ,
+        ),
+    ],
+    ids=["xy", "heisenberg", "easy plane", "easy axis", "tfim"],
+)
+def test_bases_are_the_documented_ones_and_reach_the_unrotated_ground_state(
+    model, rotated, site, bond
+):
+    state = peps((0, 0), modulus=1)
+    expected = 2 * Torus(state.to_dense(), 4, [ONE] * 2).mean(rotated, (0, 0), (1, 0)).real
+    assert ptmrg.measure(state, model, 4).energy == pytest.approx(expected, abs=1e-12)
+    (term,) = model._terms()
+    lowest = ground_energy(4, 2, site=site, bond=bond)
+    assert ground_energy(4, 2, bond=term.matrix / 2) == pytest.approx(lowest, abs=1e-9)
+
+
+@pytest.fixture(scope="module")
+def hard():
+    """A D=2 state that small χ cuts badly, and its exact energy at L=6."""
+    state = peps((0, 0), seed=2, noise=1.0, modulus=1)
+    return state, ptmrg.measure(state, HEISENBERG, 6, exact=True)
+
+
+@pytest.mark.parametrize("closure", ["ring", "paper"])
+@pytest.mark.parametrize("chi", [2, 5, 8, 16, 30])
+def test_error_at_fixed_chi_covers_and_is_tight(hard, closure, chi):
+    state, exact = hard
+    found = ptmrg.measure(state, HEISENBERG, 6, chi=chi, closure=closure)
+    assert (found.chi, found.method) == (chi, f"ptmrg {closure}")
+    distance = abs(found.energy - exact.energy)
+    assert distance <= found.error <= 10 * distance + 1e-6
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-7])
+def test_chi_rises_until_the_tolerance_is_met(hard, tolerance):
+    state, exact = hard
+    found = ptmrg.measure(state, HEISENBERG, 6, tolerance=tolerance)
+    assert found.stopped == "tolerance"
+    assert abs(found.energy - exact.energy) <= found.error <= tolerance
+
+
+@pytest.mark.parametrize(
+    ("limit", "name"), [({"max_seconds": 1e-3}, "time"), ({"max_memory": 0.56}, "memory")]
+)
+def test_the_limit_that_stopped_chi_is_named(limit, name, caplog):
+    with caplog.at_level(logging.WARNING):
+        found = ptmrg.measure(peps((0, 0, 1), noise=0.3), HEISENBERG, 6, tolerance=1e-13, **limit)
+    assert found.stopped == name
+    assert name in caplog.text
+
+
+def test_a_state_that_cannot_be_contracted_gets_no_small_error(caplog):
+    state = peps((0, 0, 1, 1), noise=30)
+    found = ptmrg.measure(state, HEISENBERG, 6, max_seconds=1e-3)
+    assert not found.reliable
+    assert found.energy - found.error <= -1.5 + 1e-12 and found.energy + found.error >= 0.5 - 1e-12
+    assert "NO FAIR ERROR BAR" in caplog.text
+
+
+def test_a_u1_state_serves_a_model_without_u1_on_an_odd_torus():
+    state, model = peps((0, -1), modulus=0), ptmrg.TransverseIsing(field=1)
+    expected = Torus(state.to_dense(), 3, [ONE] * 2).mean(model._terms()[0].matrix, (0, 0), (1, 0))
+    assert state.symmetry == "u1"
+    assert ptmrg.measure(state, model, 3, chi=16).energy == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize("options", [{}, {"chi": 8}, {"chi": 8, "closure": "paper"}, {"exact": True}])
+@pytest.mark.parametrize("L", [3, 5])
+def test_a_state_that_vanishes_is_named(L, options):
+    array = np.zeros((2, 2, 2, 2, 2))
+    array[1, 1, 0, 0, 0] = array[1, 0, 1, 0, 0] = array[1, 0, 0, 1, 0] = array[1, 0, 0, 0, 1] = 1
+    with pytest.raises(ptmrg.ContractionError):  # dimers cannot cover an odd number of sites
+        ptmrg.measure(ptmrg.PEPS.from_dense(array), ptmrg.TransverseIsing(), L, **options)
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"L": 2}, ptmrg.InputError, "doubles its bonds"),
+        ({"L": 5}, ptmrg.InputError, "even L"),
+        ({"L": 4.0}, ptmrg.InputError, "whole number"),
+        ({"L": 4, "chi": 0}, ptmrg.InputError, "chi must"),
+        ({"L": 4, "tolerance": float("nan")}, ptmrg.InputError, "tolerance"),
+        ({"L": 4, "closure": "wide", "chi": 4}, ptmrg.InputError, "unknown closure"),
+        ({"L": 4, "exact": True, "chi": 4}, ptmrg.InputError, "exact"),
+        ({"L": 8, "exact": True}, ptmrg.InputError, "no exact contraction"),
+        ({"L": 10, "chi": 2000, "closure": "paper"}, ptmrg.ResourceError, r"chi=\d+ would fit"),
+    ],
+)
+def test_bad_requests_are_named(options, error, message):
+    with pytest.raises(error, match=message):
+        ptmrg.measure(peps((0, 0, 1)), HEISENBERG, **options)
+
+
+def test_jumps_are_found_on_a_curve_and_only_there():
+    steps = np.linspace(-0.02, 0.02, 41)
+    smooth = 0.3 * steps + 4 * steps**2 - 30 * steps**3 + 500 * steps**4
+    assert find_jumps(steps, smooth, 1e-9) == []
+    jumps = find_jumps(steps, smooth + 1e-4 * (steps > 0.0052) - 3e-5 * (steps > -0.0113), 1e-9)
+    np.testing.assert_allclose(jumps, [(-0.0115, -3e-5), (0.0055, 1e-4)], rtol=0.02)
+
+
+def test_a_landscape_jumps_only_where_chi_cuts():
+    state = peps((0, 1), seed=2, noise=1.0)
+    cut, uncut = ptmrg.landscape(state, HEISENBERG, 4, chi=[6, 64], span=0.15)
+    assert cut.jumps and not uncut.jumps
+    assert uncut.energies[20] == pytest.approx(ptmrg.measure(state, HEISENBERG, 4).energy)
+    assert uncut.energies[19] < uncut.energies[20] < uncut.energies[21]
