@@ -23,7 +23,7 @@ MUTANTS = {
     "structure/moves.py": [
         ("(adjacent | (length == 1)).all()", "adjacent.any()", "reshaping", "every_way"),
         ("np.arange(len(data))", "np.arange(len(data))[::-1].copy()", "reshaping", "every_way"),
-        (" and ((old[1] == new[1]) | (shapes == 1)).all()", "", "contraction", "tensordot"),
+        (" and ((old[1] == new[1]) | (shapes == 1)).all()", "", "reshaping", "every_way"),
         ("offsets + (first * fused_strides).sum(axis=1)", "offsets", "reshaping", "fuse"),
     ],
     "structure/products.py": [
@@ -59,7 +59,7 @@ MUTANTS = {
     ],
     "linalg/orthogonal.py": [
         ("turn.diagonal() / 2", "turn.diagonal() * 0", "linalg", "qr"),
-        ("x + np.linalg.pinv(", "x + 0 * np.linalg.pinv(", "degeneracy", "rectangle"),
+        ("x + np.linalg.pinv(", "x + 0 * np.linalg.pinv(", "degeneracy", "pivot"),
     ],
     "linalg/spectrum.py": [("else _inverse(v, q)", "else dagger(v)", "linalg", "eigenvalues")],
     "linalg/functions.py": [

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,11 +13,20 @@ from autograd.builtins import DictBox, SequenceBox
 from autograd.extend import Box
 
 from symtn.errors import SymtnError
+from symtn.tensor import Tensor
 from symtn.tracing import record, untraced
+
+_HIDDEN_RESULT = (
+    "a checkpointed function returns a differentiated value inside an object, where its "
+    "gradient would be lost; return it in a list, tuple or dict"
+)
 
 
 def flatten(tree: Any, leaves: list[Any]) -> Callable[[Sequence[Any]], Any]:
-    """Append the leaves of nested lists, tuples and dicts; return the function that rebuilds."""
+    """Append the leaves of nested containers, and return the function that rebuilds them.
+
+    Containers are lists, tuples, dicts, and dataclasses that hold tensors or traced values.
+    """
     kind = type(untraced(tree))
     if isinstance(tree, dict | DictBox):
         named = {key: flatten(tree[key], leaves) for key in tree}
@@ -24,9 +35,28 @@ def flatten(tree: Any, leaves: list[Any]) -> Callable[[Sequence[Any]], Any]:
         parts = [flatten(tree[i], leaves) for i in range(len(tree))]
         make = getattr(kind, "_make", kind)
         return lambda values: make([build(values) for build in parts])
+    if dataclasses.is_dataclass(kind):
+        fields = {f.name: getattr(tree, f.name) for f in dataclasses.fields(tree)}
+        if _holds_tensors(fields):
+            build_fields = flatten(fields, leaves)
+            return lambda values: _replaced(tree, build_fields(values))
     position = len(leaves)
     leaves.append(tree)
     return lambda values: values[position]
+
+
+def _holds_tensors(tree: Any) -> bool:
+    leaves: list[Any] = []
+    flatten(tree, leaves)
+    return any(isinstance(leaf, Tensor | Box) for leaf in leaves)
+
+
+def _replaced(instance: Any, fields: dict[str, Any]) -> Any:
+    """`dataclasses.replace`, without running the class's checks on traced values."""
+    result = copy.copy(instance)
+    for name, value in fields.items():
+        object.__setattr__(result, name, value)
+    return result
 
 
 def _differentiable(value: Any) -> bool:
@@ -55,7 +85,8 @@ def checkpoint(function: Callable[..., Any]) -> Callable[..., Any]:
     """Trade time for memory: keep only `function`'s arguments, and rerun it in the backward pass.
 
     The function must be deterministic, and take everything that is being differentiated as an
-    argument. Arguments and results may be nested in lists, tuples and dicts.
+    argument. Arguments and results may be nested in lists, tuples and dicts, and tensors also in
+    dataclasses.
 
     >>> grad(checkpoint(lambda x: x * x))(3.0).item()
     6.0
@@ -81,10 +112,17 @@ def checkpoint(function: Callable[..., Any]) -> Callable[..., Any]:
                 "arguments; pass it as one"
             )
         varying = [i for i, leaf in enumerate(outputs) if _differentiable(leaf)]
+        others = [leaf for leaf in outputs if not _differentiable(leaf)]
+        if _holds_tensors([dict(getattr(leaf, "__dict__", {})) for leaf in others]):
+            raise SymtnError(_HIDDEN_RESULT)
 
         def backward(cotangents: Any, wanted: Sequence[int]) -> Sequence[Any]:
             def rerun(traced: Any) -> Any:
                 again, _ = run(_substitute(constants, wanted, traced))
+                if len(again) != len(outputs) or any(
+                    isinstance(leaf, Box) and i not in varying for i, leaf in enumerate(again)
+                ):
+                    raise SymtnError(_HIDDEN_RESULT)
                 return autograd.builtins.tuple([again[i] for i in varying])
 
             vjp, _ = autograd.make_vjp(rerun)(tuple(constants[i] for i in wanted))

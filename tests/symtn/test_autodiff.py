@@ -6,6 +6,8 @@ import threading
 import tracemalloc
 from collections import namedtuple
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from types import SimpleNamespace
 
 import autograd
 import autograd.numpy as anp
@@ -18,6 +20,11 @@ from symtn.testing import assert_gradient, assert_matches_dense
 V = st.Space(st.U1, {-1: 2, 0: 3, 1: 2})
 A, B = (st.random([V, V.dual], seed=seed) for seed in range(2))
 Z = st.random([V, V.dual], seed=2, dtype=complex)
+
+
+@dataclass(frozen=True)
+class Holder:
+    content: object
 
 
 def test_the_complex_gradient_is_the_conjugate_of_steepest_ascent():
@@ -81,6 +88,21 @@ def test_checkpoint_with_nested_arguments_and_results():
 def test_checkpoint_refuses_a_differentiated_closure():
     with pytest.raises(st.SymtnError, match="not among its arguments"):
         st.grad(lambda t: st.norm(st.checkpoint(lambda x: x + t)(2 * t)))(A)
+
+
+def test_checkpoint_and_stop_gradient_see_into_dataclasses():
+    def step(box):
+        return Holder([st.tensordot(box.content[0], box.content[0], 1)])
+
+    assert_gradient(lambda t: st.checkpoint(step)(Holder([t])).content[0] + t, A)
+    gradient = st.grad(lambda t: st.inner(st.stop_gradient(Holder(t)).content, t))(A)
+    assert_matches_dense(gradient, A.to_dense())
+
+
+@pytest.mark.parametrize("hide", [lambda t: SimpleNamespace(t=t), lambda t: Holder(st.norm(t))])
+def test_checkpoint_refuses_a_result_whose_gradient_it_would_lose(hide):
+    with pytest.raises(st.SymtnError, match="inside an object"):
+        st.grad(lambda t: st.checkpoint(lambda x: (st.norm(x), hide(x)))(t)[0])(A)
 
 
 def test_checkpoint_frees_memory():

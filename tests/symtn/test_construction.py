@@ -7,7 +7,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as some
 
 import symtn as st
@@ -31,6 +31,7 @@ def allowed_blocks(a):
 
 
 @given(tensors())
+@settings(max_examples=3 * settings().max_examples)
 def test_blocks_lie_where_the_charges_put_them(a):
     places, generator = dict(allowed_blocks(a)), np.random.default_rng(0)
     dense = np.zeros(a.shape)

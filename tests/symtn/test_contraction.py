@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as some
 
 import symtn as st
@@ -19,6 +19,7 @@ V = st.Space(st.U1, {-1: 2, 0: 3, 1: 2})
 
 
 @given(contractible_pairs())
+@settings(max_examples=3 * settings().max_examples)
 def test_tensordot(pair):
     a, b, axes = pair
     c = st.tensordot(a, b, axes)
@@ -35,6 +36,7 @@ def test_tensordot(pair):
 
 
 @given(contractible_pairs())
+@settings(max_examples=3 * settings().max_examples)
 def test_tensordot_gradient(pair):
     a, b, axes = pair
     assert_gradient(lambda x, y: st.tensordot(x, y, axes), a, b)

@@ -169,3 +169,10 @@ def test_scale_changes_nothing_else(a):
         assert_matches_dense(cut / scale, rebuilt_by_svd(a, max_dim=2).to_dense(), tolerance=1e-10)
         assert_matches_dense(st.pinv(a * scale) * scale, st.pinv(a).to_dense(), tolerance=1e-10)
         assert_matches_dense(st.grad(loss)(a * scale), st.grad(loss)(a).to_dense(), tolerance=1e-9)
+
+
+def test_qr_gradient_where_a_zero_pivot_hides_an_independent_column():
+    rows, bond, cols = (st.Space(st.Trivial, {0: n}) for n in (3, 1, 2))
+    x = st.from_dense([[1], [0], [0]], [rows, bond.dual])
+    y = st.from_dense([[0, 1]], [bond, cols.dual])
+    assert_gradient(lambda a, b: times(*st.qr(times(a, b))), x, y)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 import scipy.linalg
-from hypothesis import assume, given
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as some
 
 import symtn as st
@@ -28,6 +28,11 @@ def squares(draw):
         draw(spaces(symmetry, max_size=size)) for size in draw(some.sampled_from([[4], [2, 2]]))
     ]
     return draw(tensors(legs + [leg.dual for leg in legs], charge=0))
+
+
+LEG = st.Space(st.Z2, {0: 4, 1: 3})
+LARGE = st.random([LEG, LEG.dual, LEG], charge=1, seed=0, dtype=complex)
+TALL, WIDE = (LARGE, [2, 0], [2, 0, 1]), (LARGE, [1], [1, 0, 2])
 
 
 def dense(tensor, rows=None):
@@ -63,6 +68,7 @@ def nonzero_singular_values(matrix):
 
 
 @given(matrices(), some.sampled_from([None, 1, 2, 4]))
+@settings(max_examples=3 * settings().max_examples)
 def test_svd(case, size):
     a, left, order = case
     u, s, vh, cut = st.svd(a, left, max_dim=size, report=True)
@@ -83,6 +89,9 @@ def test_svd(case, size):
 
 
 @given(matrices(), some.sampled_from([None, 1, 2, 4]))
+@example(TALL, 4)
+@example(WIDE, 4)
+@settings(max_examples=3 * settings().max_examples)
 def test_svd_gradient(case, size):
     a, left, order = case
     assume(well_separated(nonzero_singular_values(dense(a.transpose(order), len(left)))))
@@ -95,6 +104,8 @@ def test_svd_gradient(case, size):
 
 
 @given(matrices())
+@example(TALL)
+@example(WIDE)
 def test_qr(case):
     a, left, order = case
     q, r = st.qr(a, left)
@@ -179,6 +190,8 @@ def test_whole_powers_of_an_indefinite_matrix(m, exponent, cutoff):
 
 
 @given(matrices(), some.sampled_from([None, 0.4]))
+@example(TALL, 0.7)
+@example(WIDE, 0.7)
 def test_pinv(case, cutoff):
     a, left, order = case
     matrix = dense(a.transpose(order), len(left))

@@ -4,11 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as some
 
 import symtn as st
-from symtn.testing import assert_gradient, assert_matches_dense, spaces, symmetries, tensors
+from symtn.testing import assert_gradient, assert_matches_dense, spaces, tensors
 
 
 def names(leg):
@@ -55,6 +55,7 @@ def fused_order(legs):
 
 
 @given(tensors(min_legs=1), some.data())
+@settings(max_examples=3 * settings().max_examples)
 def test_fuse_and_split(a, data):
     order = data.draw(some.permutations(range(a.ndim)))
     cuts = [0, *(i for i in range(1, a.ndim) if data.draw(some.booleans())), a.ndim]
@@ -152,19 +153,21 @@ def test_direct_sum(a, data):
     assert_gradient(lambda x, y: st.direct_sum([x, y, x], axes), a, b)
 
 
-@given(symmetries(), some.data())
-def test_every_way_of_copying_blocks_agrees(symmetry, data):
+@pytest.mark.parametrize("dtype", [np.float32, float, complex])
+@pytest.mark.parametrize("scale", [1, 4, 7])
+@pytest.mark.parametrize(
+    ("symmetry", "sectors"),
+    [(st.Trivial, {0: 2}), (st.Z2, {0: 2, 1: 1}), (st.U1, {-1: 0, 0: 2, 1: 1})],
+)
+def test_every_way_of_copying_blocks_agrees(symmetry, sectors, scale, dtype):
     # Blocks are copied differently according to their size, and again once a plan is reused.
-    sizes = data.draw(some.permutations([1, 3, 9, 24]))
-    legs = [data.draw(spaces(symmetry, max_size=size)) for size in sizes]
-    dtype = data.draw(some.sampled_from([np.float32, float, complex]))
-    a = data.draw(tensors(legs, dtype=dtype))
-    order = data.draw(some.permutations(range(4)))
-    expected = st.to_vector(
-        st.from_dense(a.to_dense().transpose(order), [legs[i] for i in order], charge=a.charge)
-    )
-    for _ in range(12):
-        np.testing.assert_array_equal(st.to_vector(a.transpose(order)), expected)
+    leg = st.Space(symmetry, {q: n * scale or 1 for q, n in sectors.items()})
+    a = st.random([leg, leg.dual, leg, leg.dual], seed=0, dtype=dtype)
+    dense = a.to_dense()
+    for order in itertools.permutations(range(4)):
+        for rows in (1, 2, 2, 2, 2, 3):
+            moved = st.arrange(a, order[:rows], order[rows:])
+            assert (moved.to_dense() == dense).all()
 
 
 @given(tensors(), some.data())

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as some
 
 import symtn as st
@@ -23,6 +23,7 @@ def test_the_awkward_cases_are_reached():
     seen = Counter()
 
     @given(some.tuples(contractible_pairs(), contractible_pairs(same_sectors=False)))
+    @settings(max_examples=3 * settings().max_examples)
     def look(pairs):
         (a, b, (i, j)), (c, d, (k, l)) = pairs
         seen["empty leg"] += 0 in a.shape + b.shape + c.shape + d.shape

@@ -5,7 +5,6 @@ Wherever a strategy takes an option, a value fixes it and `None` leaves it to be
 
 from __future__ import annotations
 
-import functools
 import itertools
 from collections.abc import Sequence
 from typing import Any
@@ -14,7 +13,8 @@ import numpy as np
 from hypothesis import strategies as some
 
 from symtn.operations.construct import random
-from symtn.structure.space import Space, common_symmetry, signed_charges
+from symtn.structure.fusion import fused_sizes
+from symtn.structure.space import Space, common_symmetry
 from symtn.structure.symmetry import U1, Z2, ZN, Charge, Symmetry, Trivial
 from symtn.tensor import Tensor, buffer
 
@@ -31,11 +31,18 @@ def symmetries() -> some.SearchStrategy[Symmetry]:
     return some.sampled_from([Trivial, Z2, U1, ZN(3), ZN(4), Z2 * Z2, Z2 * U1, U1 * U1])
 
 
-@functools.lru_cache(maxsize=64)
-def _charges(symmetry: Symmetry) -> some.SearchStrategy[Charge]:
+def _charges(symmetry: Symmetry) -> list[Charge]:
+    """Few enough that the sectors of different legs often meet."""
     single = len(symmetry.moduli) == 1
-    ranges = [range(n) if n else [0, 1, -1, 2] if single else [0, 1, -1] for n in symmetry.moduli]
-    return some.sampled_from(ranges[0] if single else list(itertools.product(*ranges)))
+    ranges = [
+        range(min(n, 16)) if n else [0, 1, -1, 2] if single else [0, -1] for n in symmetry.moduli
+    ]
+    return list(ranges[0] if single else itertools.product(*ranges))
+
+
+def _mostly_large(draw: some.DrawFn, low: int, high: int) -> int:
+    """Small cases hide most faults, so they come up less often; shrinking still finds them."""
+    return max(draw(some.integers(low, high)), draw(some.integers(low, high)))
 
 
 def _rarely(draw: some.DrawFn, times: int) -> bool:
@@ -53,10 +60,10 @@ def spaces(
     Space(Z2, {0: 1, 1: 1})
     """
     symmetry = symmetry or draw(symmetries())
-    sectors = {}
-    for _ in range(max_sectors - draw(some.integers(0, max_sectors - 1)) * _rarely(draw, 3)):
-        charge = draw(_charges(symmetry))
-        sectors[charge] = draw(some.integers(1, max_size))
+    unused, sectors = _charges(symmetry), {}
+    for _ in range(min(_mostly_large(draw, 1, max_sectors), len(unused))):
+        charge = unused.pop(draw(some.integers(0, len(unused) - 1)))
+        sectors[charge] = _mostly_large(draw, 1, max_size)
     if _rarely(draw, 12):
         sectors[charge] = 0
     return Space(symmetry, sectors, dual=draw(some.booleans()))
@@ -83,15 +90,20 @@ def tensors(
     """
     if legs is None:
         symmetry = symmetry or draw(symmetries())
-        legs = [draw(spaces(symmetry)) for _ in range(draw(some.integers(min_legs, max_legs)))]
+        legs = [draw(spaces(symmetry)) for _ in range(_mostly_large(draw, min_legs, max_legs))]
     symmetry = common_symmetry(legs, symmetry) if legs else symmetry or draw(symmetries())
     if charge is None:
-        if _rarely(draw, 8) or not all(leg.dim for leg in legs):
-            charge = draw(_charges(symmetry))
+        possible = list(fused_sizes(symmetry, tuple(legs)))
+        beyond = [
+            symmetry.add(p, q) for p in possible or [symmetry.zero] for q in _charges(symmetry)
+        ]
+        blockless = [q for q in beyond if q not in possible]
+        # The charges with most entries are favoured, since extreme ones allow a single block.
+        possible.sort(key=fused_sizes(symmetry, tuple(legs)).__getitem__)
+        if blockless and (not possible or _rarely(draw, 5)):
+            charge = draw(some.sampled_from(blockless))
         else:
-            # The charge of one block, since most charges would allow none.
-            parts = [draw(some.sampled_from(signed_charges(leg))) for leg in legs]
-            charge = functools.reduce(symmetry.add, parts, symmetry.zero)
+            charge = possible[_mostly_large(draw, 0, len(possible) - 1)]
     dtype = draw(some.sampled_from([float, complex])) if dtype is None else dtype
     # Seeded by the legs too, so that two tensors differ even when both draw the simplest seed.
     seed = np.random.default_rng([draw(some.integers(0, 2**16)), *(leg.dim for leg in legs)])
@@ -125,7 +137,7 @@ def contractible_pairs(
     a = draw(tensors(symmetry=symmetry, dtype=dtype, max_legs=max_legs))
     count = draw(some.sampled_from([*range(1, a.ndim + 1), 0]))
     axes_a = list(draw(some.permutations(range(a.ndim))))[:count]
-    legs = [draw(spaces(symmetry)) for _ in range(draw(some.integers(count, max_legs)))]
+    legs = [draw(spaces(symmetry)) for _ in range(_mostly_large(draw, count, max_legs))]
     axes_b = list(draw(some.permutations(range(len(legs)))))[:count]
     for i, j in zip(axes_a, axes_b, strict=True):
         sectors = (a.legs[i] if same_sectors else legs[j]).sectors
