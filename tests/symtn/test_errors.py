@@ -46,7 +46,7 @@ CASES = {
     ],
     st.ChargeError: [
         ("charge 0 and 1", lambda: M + CHARGED),
-        ("charge 0 and 1", lambda: st.direct_sum([M, CHARGED])),
+        ("tensor 1 has total charge 1", lambda: st.direct_sum([M, CHARGED])),
         ("neutral", lambda: st.eigh(CHARGED)),
         ("tuple of 2", lambda: st.Space(st.Z2 * st.U1, {1: 2})),
         ("an integer", lambda: st.Space(st.U1, {0.5: 2})),
