@@ -3,7 +3,7 @@
 The public interface is `__all__` here and in `ptmrg.classical`.
 """
 
-from ptmrg import classical
+from ptmrg import classical, runs
 from ptmrg.errors import (
     ContractionError,
     FileFormatError,
@@ -11,6 +11,7 @@ from ptmrg.errors import (
     PtmrgError,
     ResourceError,
 )
+from ptmrg.files.states import load_state
 from ptmrg.measurement.energy import Measurement, energy_and_gradient, measure
 from ptmrg.measurement.landscape import Landscape, landscape
 from ptmrg.measurement.observables import (
@@ -25,6 +26,7 @@ from ptmrg.models.model import Model
 from ptmrg.optimisation.driver import Result, optimize
 from ptmrg.optimisation.objective import Step
 from ptmrg.peps.state import PEPS
+from ptmrg.version import VERSION as __version__
 
 __all__ = [
     "J1J2",
@@ -44,13 +46,16 @@ __all__ = [
     "Result",
     "Step",
     "TransverseIsing",
+    "__version__",
     "classical",
     "correlation",
     "density_matrix",
     "energy_and_gradient",
     "expectation",
     "landscape",
+    "load_state",
     "magnetization",
     "measure",
     "optimize",
+    "runs",
 ]

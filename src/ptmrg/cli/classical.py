@@ -1,12 +1,12 @@
 """`ptmrg classical`: a classical model on tori of every size up to L."""
 
 import dataclasses
-import json
 from typing import Annotated, Any
 
 import typer
 
 from ptmrg.classical import Clock, Ising, Potts, SixVertex, Torus, sweep
+from ptmrg.cli.output import show, show_json
 from ptmrg.errors import InputError
 
 _MODELS: dict[str, Any] = {"ising": Ising, "potts": Potts, "clock": Clock, "six-vertex": SixVertex}
@@ -83,7 +83,9 @@ def classical(
     if isinstance(network, str):
         columns["phase"] = "arg Z"
     if not as_json:
-        typer.echo(_line("size", list(columns.values()), "scaling dimensions (charge)"))
+        show(_line("size", list(columns.values()), "scaling dimensions (charge)"))
     for torus in tori:
-        record = dataclasses.asdict(torus) | settings
-        typer.echo(json.dumps(record, allow_nan=False) if as_json else _row(torus, columns))
+        if as_json:
+            show_json(dataclasses.asdict(torus) | settings)
+        else:
+            show(_row(torus, columns))

@@ -1,0 +1,117 @@
+"""The commands under one program, and the single line that any failure becomes."""
+
+import contextlib
+import logging
+import re
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperCommand
+
+from ptmrg.cli.classical import classical
+from ptmrg.cli.measure import measure
+from ptmrg.cli.optimize import optimize, run
+from ptmrg.cli.output import Messages, say
+from ptmrg.errors import InputError, PtmrgError
+from ptmrg.version import VERSION
+
+# Typer names no base class of its usage errors, which are click's in older releases.
+_UsageError: Any = typer.BadParameter.__base__
+_NUMBER = re.compile(r"[-+]?[\d.]+")
+
+
+class _Command(TyperCommand):
+    """Reads `-L 4 6 8` as `-L 4 -L 6 -L 8`."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        lists = [name for option in self.params if option.multiple for name in option.opts]
+        spread: list[str] = []
+        flag = None
+        for word in args:
+            if not _NUMBER.fullmatch(word):
+                flag = next((n for n in lists if re.fullmatch(rf"{n}(=?\d+)?", word)), None)
+            elif flag and spread[-1] != flag:
+                spread.append(flag)
+            spread.append(word)
+        return super().parse_args(ctx, spread)
+
+
+app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+for _command in (optimize, measure, run, classical):
+    app.command(cls=_Command)(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"ptmrg {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Finite-size scaling on the torus, with periodic PEPS."""
+
+
+class _Terminated(BaseException):
+    """SIGTERM, which unwinds like Ctrl-C so that workers stop and locks are freed."""
+
+
+@contextlib.contextmanager
+def _as_program() -> Iterator[None]:
+    def terminate(*_: Any) -> None:
+        raise _Terminated
+
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, terminate))
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        package, runs, handler = (
+            logging.getLogger("ptmrg"),
+            logging.getLogger("ptmrg.runs"),
+            Messages(),
+        )
+        package.addHandler(handler)
+        stack.callback(package.removeHandler, handler)
+        stack.callback(runs.setLevel, runs.level)
+        runs.setLevel(logging.INFO)
+        yield
+
+
+def _fail(message: str, code: int) -> int:
+    say(f"ptmrg: error: {' '.join(message.split())}")
+    return code
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return the exit status."""
+    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    try:
+        with _as_program():
+            command = typer.main.get_command(app)
+            code = command.main(words, prog_name="ptmrg", standalone_mode=False) or 0
+    except _UsageError as error:
+        return _fail(error.format_message(), 2)
+    except InputError as error:
+        return _fail(str(error).replace("ask to symmetrize it", "pass --symmetrize"), 2)
+    except (PtmrgError, OSError) as error:
+        return _fail(str(error), 1)
+    except MemoryError:
+        return _fail("out of memory; lower chi or D, or set --max-memory", 1)
+    except (KeyboardInterrupt, typer.Abort):
+        code = 128 + signal.SIGINT
+    except _Terminated:
+        code = 128 + signal.SIGTERM
+    if code > 128:
+        advice = "; run the same command again to go on" if words[0] in ("optimize", "run") else ""
+        say(f"ptmrg: interrupted{advice}")
+    return int(code)

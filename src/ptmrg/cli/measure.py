@@ -1,0 +1,80 @@
+"""`ptmrg measure`: a stored state's energy on tori of several sizes."""
+
+import dataclasses
+from typing import Annotated, Any
+
+import typer
+
+from ptmrg.cli import options
+from ptmrg.cli.output import ENERGY, Column, Table, magnetization_columns, show
+from ptmrg.files.states import load_state
+from ptmrg.measurement import energy, observables
+from ptmrg.memory import memory_limit, require_memory
+from ptmrg.models.operators import operator_matrix
+from ptmrg.runs.work import magnetization_fields
+
+
+def measure(
+    file: options.StateFile,
+    model: options.ModelName,
+    L: options.Sizes,
+    chi: Annotated[
+        int | None, typer.Option(help="Fix chi; by default it rises until the tolerance is met.")
+    ] = None,
+    as_json: options.AsJson = False,
+    tolerance: Annotated[float | None, typer.Option(help="The error to aim for.")] = None,
+    exact: Annotated[bool, typer.Option("--exact", help="Contract without truncation.")] = False,
+    closure: Annotated[
+        str | None, typer.Option(help="ring, or with --chi the paper's: paper.")
+    ] = None,
+    max_seconds: options.MaxSeconds = None,
+    max_memory: options.MaxMemory = None,
+    magnetization: options.Magnetization = False,
+    correlation: Annotated[
+        str | None, typer.Option(help='Add this correlation along an axis, as in "Sz Sz".')
+    ] = None,
+    symmetrize: options.Symmetrize = False,
+    delta: options.Delta = None,
+    field: options.Field = None,
+    longitudinal: options.Longitudinal = None,
+    j2: options.J2 = None,
+    spin: options.Spin = None,
+) -> None:
+    """Measure a state's energy per site, with an error bar."""
+    hamiltonian = options.chosen_model(
+        model, delta=delta, field=field, longitudinal=longitudinal, j2=j2, spin=spin
+    )
+    sizes = [hamiltonian._checked_size(size) for size in dict.fromkeys(L)]
+    state = energy.suited(load_state(file, symmetrize=symmetrize), hamiltonian)
+    accuracy = energy.Accuracy(
+        chi=chi,
+        closure=closure,
+        exact=exact,
+        tolerance=tolerance,
+        max_seconds=max_seconds,
+        max_memory=max_memory,
+    )
+    if correlation is not None:
+        operator_matrix(correlation, hamiltonian._dim)
+    for size in sizes:
+        method = accuracy.first_method(state.tensor, size)
+        require_memory(method, state.tensor, size, memory_limit(max_memory), gradient=False)
+    table, keywords = Table(as_json), dataclasses.asdict(accuracy)
+    for size in sizes:
+        record: dict[str, Any] = dataclasses.asdict(
+            energy.measure(state, hamiltonian, size, **keywords)
+        )
+        record["model"] = hamiltonian._settings()
+        if magnetization:
+            record |= magnetization_fields(state, hamiltonian, size, **keywords)
+        if correlation is not None:
+            found = observables.correlation(state, hamiltonian, correlation, size, **keywords)
+            record["correlation"] = found.value.real.tolist()
+            record["correlation_error"] = found.error.tolist()
+            if found.value.imag.any():
+                record["correlation_imaginary"] = found.value.imag.tolist()
+        stopped = Column("stopped", 0, title="stopped by")
+        table.add(record, [*ENERGY, *magnetization_columns(record), stopped])
+        if correlation is not None and not as_json:
+            for r, (value, error) in enumerate(zip(found.value, found.error, strict=True)):
+                show(f"     <{correlation}> at r={r}: {value:11.8f} ± {error:.1e}")

@@ -1,0 +1,127 @@
+"""`ptmrg optimize` and `ptmrg run`: optimisations that are kept in a run folder."""
+
+import dataclasses
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ptmrg.cli import options
+from ptmrg.cli.output import ENERGY, Column, Progress, Table, magnetization_columns, say
+from ptmrg.errors import InputError
+from ptmrg.runs.engine import execute, run_scan
+from ptmrg.runs.points import digest
+from ptmrg.runs.scan import Scan, parse_scan
+from ptmrg.version import VERSION
+
+
+def _printer(as_json: bool) -> Callable[[dict[str, Any]], None]:
+    table = Table(as_json)
+
+    def add(result: dict[str, Any]) -> None:
+        more = [*magnetization_columns(result), Column("converged", 9), Column("point", 0)]
+        table.add(result, [*ENERGY, *more])
+        if not result["reliable"]:
+            say(f"warning: {result['point']} has no fair error bar")
+
+    return add
+
+
+def _split(text: str) -> Any:
+    try:
+        if ":" in text:
+            return {int(q): int(n) for q, n in (part.split(":") for part in text.split(","))}
+        return [int(size) for size in text.split(",")]
+    except ValueError:
+        raise InputError(f"--split is even,odd or charge:size,charge:size, not {text!r}") from None
+
+
+def _default_folder(scan: Scan) -> Path:
+    """The same for the same request, and another for any other."""
+    points = [dataclasses.asdict(point) for point in scan.points]
+    request = [VERSION, points, scan.options, scan.confirm, scan.magnetization]
+    last = scan.points[-1]
+    return Path("runs", f"{last.model['name']}-D{last.D}-{digest(request)}")
+
+
+def optimize(
+    model: Annotated[str, typer.Argument(help=options.MODELS)],
+    L: options.Sizes,
+    D: Annotated[
+        list[int] | None, typer.Option("-D", help="The bond dimension; -D 2 3 grows it.")
+    ] = None,
+    chi: Annotated[int | None, typer.Option(help="Fix chi; by default it rises as needed.")] = None,
+    symmetry: Annotated[str | None, typer.Option(help="z2, u1 or dense.")] = None,
+    seed: Annotated[int, typer.Option(help="Of the random starts.")] = 0,
+    out: Annotated[
+        Path | None, typer.Option(help="The run folder; by default one under ./runs.")
+    ] = None,
+    as_json: options.AsJson = False,
+    start: Annotated[Path | None, typer.Option(help="A state file for the first size.")] = None,
+    symmetrize: options.Symmetrize = False,
+    starts: Annotated[int | None, typer.Option(help="Random starts for each split of D.")] = None,
+    split: Annotated[
+        str | None, typer.Option(help="Fix D's split: even,odd as 2,1, or for u1 as 0:2,-1:1.")
+    ] = None,
+    tolerance: Annotated[
+        float | None, typer.Option(help="Stop when the energy gains less than this.")
+    ] = None,
+    max_iterations: Annotated[int | None, typer.Option(help="Of each size's descent.")] = None,
+    max_chi: Annotated[int | None, typer.Option(help="How far chi may rise.")] = None,
+    max_seconds: options.MaxSeconds = None,
+    max_memory: options.MaxMemory = None,
+    confirm: Annotated[
+        list[int] | None, typer.Option(help="Sizes whose result is then contracted exactly.")
+    ] = None,
+    magnetization: options.Magnetization = False,
+    delta: options.Delta = None,
+    field: options.Field = None,
+    longitudinal: options.Longitudinal = None,
+    j2: options.J2 = None,
+    spin: options.Spin = None,
+) -> None:
+    """Optimise a PEPS on each torus, starting from the previous size's. Run it again to resume."""
+    settings = {
+        "model": options.chosen_model(
+            model, delta=delta, field=field, longitudinal=longitudinal, j2=j2, spin=spin
+        ),
+        "L": L,
+        "D": D or None,
+        "chi": chi,
+        "symmetry": symmetry,
+        "seed": seed,
+        "start": start,
+        "symmetrize": symmetrize,
+        "starts": starts,
+        "split": None if split is None else _split(split),
+        "tolerance": tolerance,
+        "max_iterations": max_iterations,
+        "max_chi": max_chi,
+        "max_seconds": max_seconds,
+        "max_memory": max_memory,
+        "confirm": confirm,
+        "magnetization": magnetization or None,
+        "workers": 1,
+    }
+    scan = parse_scan(settings, single=True)
+    folder = out or _default_folder(scan)
+    execute(scan, folder, Progress(), _printer(as_json))
+    say(f"saved in {folder}")
+
+
+def run(
+    scan: Annotated[Path, typer.Argument(help="The scan's TOML file.")],
+    out: Annotated[
+        Path | None, typer.Option(help="The run folder; by default ./runs/ and the file's name.")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(help="Run on this many local processes.")] = None,
+    scheduler: Annotated[str | None, typer.Option(help="Run on Dask at this address.")] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Scan couplings, D, chi, sizes and seeds, in parallel. Run it again to resume."""
+    printer = _printer(as_json)
+    results = run_scan(
+        scan, out=out, workers=workers, scheduler=scheduler, on_step=Progress(), on_result=printer
+    )
+    say(f"saved in {Path(results[0]['state']).parents[2]}")

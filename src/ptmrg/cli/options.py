@@ -1,0 +1,45 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ptmrg.files.reading import lowered, naming, read_settings
+from ptmrg.models.model import Model
+from ptmrg.models.registry import model_from_settings
+
+MODELS = "tfim, xy, heisenberg, xxz, j1j2, or a model's .toml or .json file."
+
+
+def _coupling(name: str, text: str) -> Any:
+    return typer.Option(f"--{name}", help=text, rich_help_panel="Couplings")
+
+
+Delta = Annotated[float | None, _coupling("delta", "xxz: the anisotropy.")]
+Field = Annotated[float | None, _coupling("field", "tfim: transverse field; default 3.04438.")]
+Longitudinal = Annotated[float | None, _coupling("longitudinal", "tfim: longitudinal field.")]
+J2 = Annotated[float | None, _coupling("j2", "j1j2: the diagonal coupling.")]
+Spin = Annotated[float | None, _coupling("spin", "xxz, xy, heisenberg: 0.5, 1, 1.5, ...")]
+
+ModelName = Annotated[str, typer.Option("--model", help=MODELS)]
+StateFile = Annotated[Path, typer.Argument(help="Our state, a .npy array, or peps-torch JSON.")]
+Sizes = Annotated[list[int], typer.Option("-L", help="The tori's sizes, as in -L 4 6 8.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
+Symmetrize = Annotated[
+    bool, typer.Option("--symmetrize", help="Average the file over the square's symmetry.")
+]
+MaxMemory = Annotated[float | None, typer.Option(help="GiB that may be used; default all free.")]
+MaxSeconds = Annotated[float | None, typer.Option(help="The time for raising chi, at each size.")]
+Magnetization = Annotated[
+    bool, typer.Option("--magnetization", "--magnetisation", help="Add the order parameter.")
+]
+
+
+def chosen_model(name: str, **couplings: float | None) -> Model:
+    given = {key: value for key, value in couplings.items() if value is not None}
+    if Path(name).suffix.lower() not in (".toml", ".json"):
+        return model_from_settings({"name": name, **given})
+    with naming(name):
+        table = lowered(read_settings(name), "the model")
+        return model_from_settings(lowered(table.get("model", table), "the model") | given)

@@ -1,0 +1,115 @@
+"""What the commands print: results on stdout, and everything else on stderr."""
+
+import json
+import logging
+import math
+import shutil
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+_CLEAR = "\r\x1b[K"
+
+
+def _status(text: str) -> None:
+    """Replace the terminal's last line. Without a terminal there is no such line."""
+    if sys.stderr.isatty():
+        width = shutil.get_terminal_size().columns
+        print(_CLEAR + text[1 - width :], end="", file=sys.stderr, flush=True)
+
+
+def say(text: str) -> None:
+    _status("")
+    print(text, file=sys.stderr, flush=True)
+
+
+def show(text: str) -> None:
+    _status("")
+    print(text, flush=True)
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def show_json(record: Mapping[str, Any]) -> None:
+    """JSON has no NaN and no infinity, so they become null."""
+    show(json.dumps(_strict(record), allow_nan=False))
+
+
+class Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+
+
+class Progress:
+    """One changing line on a terminal; in a log, a line a second at most for each point."""
+
+    def __init__(self) -> None:
+        self._shown: dict[str, float] = {}
+
+    def __call__(self, step: Mapping[str, Any]) -> None:
+        stage = f"scout on L={step['L']}" if step["stage"] == "scout" else step["stage"]
+        group, _, own = step["point"].rpartition("/")
+        D, *_, L = own.split("-")
+        text = (
+            f"{group} L={L[1:]} D={D[1:]}  iteration {step['iteration']}  "
+            f"energy {step['energy']:.8f}  gradient norm {step['gradient_norm']:.1e}  "
+            f"{stage}, " + (f"chi={step['chi']}" if step["chi"] else "exact")
+        ).strip()
+        if sys.stderr.isatty():
+            _status(text)
+        elif time.monotonic() - self._shown.get(step["point"], -math.inf) >= 1:
+            self._shown[step["point"]] = time.monotonic()
+            say(text)
+
+
+class Column(NamedTuple):
+    key: str
+    width: int
+    style: str = ""  # a format; text is flush left, and numbers flush right
+    title: str | None = None
+
+    def cell(self, value: Any) -> str:
+        if isinstance(value, bool):
+            value = "yes" if value else "NO"
+        text = "-" if value is None else format(value, "" if isinstance(value, str) else self.style)
+        return text.rjust(self.width) if self.style else text.ljust(self.width)
+
+
+ENERGY = (
+    Column("L", 3, "d"),
+    Column("D", 2, "d"),
+    Column("chi", 4, "d"),
+    Column("energy", 14, ".10f"),
+    Column("error", 7, ".1e"),
+    Column("method", 18),
+    Column("seconds", 7, ".1f"),
+)
+
+
+def magnetization_columns(record: Mapping[str, Any]) -> list[Column]:
+    columns = [Column("magnetization", 13, ".8f"), Column("magnetization_error", 7, ".1e", "error")]
+    return columns if "magnetization" in record else []
+
+
+class Table:
+    """Prints each record as it comes: as a row, or as a line of JSON."""
+
+    def __init__(self, as_json: bool) -> None:
+        self._as_json, self._header = as_json, ""
+
+    def add(self, record: Mapping[str, Any], columns: Sequence[Column]) -> None:
+        if self._as_json:
+            show_json(record)
+            return
+        header = "  ".join(column.cell(column.title or column.key) for column in columns).rstrip()
+        if header != self._header:
+            self._header = header
+            show(header)
+        show("  ".join(column.cell(record.get(column.key)) for column in columns).rstrip())

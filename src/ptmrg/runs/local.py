@@ -1,0 +1,111 @@
+"""Where tasks run on this machine: in this process, or in a few others."""
+
+from __future__ import annotations
+
+import contextlib
+import multiprocessing
+import os
+import signal
+from multiprocessing.connection import wait
+from typing import Any, Protocol
+
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from ptmrg.runs.work import Send, Task, perform, perform_remotely
+
+
+class Pool(Protocol):
+    """Runs tasks, and passes their messages on from the thread that calls it."""
+
+    slots: int
+
+    def submit(self, task: Task) -> None: ...
+
+    def wait(self) -> None:
+        """Pass on the messages that have come, after waiting a while for one."""
+
+    def close(self) -> None: ...
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def threads_each(workers: int) -> int:
+    """An equal share of the cores, within any limit that the user has put on BLAS."""
+    allowed = [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+    return max(1, min([cores() // workers, *allowed]))
+
+
+class InProcess:
+    slots = 1
+
+    def __init__(self, send: Send) -> None:
+        self._send = send
+        self._tasks: list[Task] = []
+
+    def submit(self, task: Task) -> None:
+        self._tasks.append(task)
+
+    def wait(self) -> None:
+        perform(self._tasks.pop(), self._send)
+
+    def close(self) -> None:
+        self._tasks.clear()
+
+
+def _serve(pipe: Any, threads: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    # A closed pipe means that the parent has died, and nobody would store the work.
+    with threadpool_limits(threads), contextlib.suppress(EOFError, ConnectionError):
+        while True:
+            perform_remotely(pipe.recv(), lambda *message: pipe.send(message))
+
+
+class Processes:
+    """Unlike in the standard library's pools, the death of one worker spares the others."""
+
+    def __init__(self, send: Send, workers: int) -> None:
+        self.slots, self._send, self._threads = workers, send, threads_each(workers)
+        self._processes: dict[Any, Any] = {}  # by pipe
+        self._busy: dict[Any, str] = {}
+
+    def _idle_pipe(self) -> Any:
+        for pipe in self._processes.keys() - self._busy.keys():
+            return pipe
+        # A forked worker would inherit the folder's lock, and keep it after the parent's death.
+        context = multiprocessing.get_context("spawn")
+        ours, theirs = context.Pipe()
+        process = context.Process(target=_serve, args=(theirs, self._threads), daemon=True)
+        process.start()
+        theirs.close()
+        self._processes[ours] = process
+        return ours
+
+    def submit(self, task: Task) -> None:
+        pipe = self._idle_pipe()
+        self._busy[pipe] = task.point.name
+        with contextlib.suppress(ConnectionError):  # `wait` will find that the worker is dead
+            pipe.send(task)
+
+    def _retire(self, pipe: Any) -> int:
+        process = self._processes.pop(pipe)
+        process.kill()
+        process.join()
+        pipe.close()
+        return process.exitcode
+
+    def wait(self) -> None:
+        ready: list[Any] = wait(list(self._busy))
+        for pipe in ready:
+            try:
+                name, kind, contents = pipe.recv()
+            except (EOFError, OSError):
+                name, kind, contents = self._busy[pipe], "lost", f"exit code {self._retire(pipe)}"
+            if kind in ("done", "failed", "lost"):
+                del self._busy[pipe]
+            self._send(name, kind, contents)
+
+    def close(self) -> None:
+        for pipe in list(self._processes):
+            self._retire(pipe)

@@ -1,0 +1,81 @@
+"""A point of a scan, which is one optimisation, and the point that it starts from."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ptmrg import defaults
+
+AXES = ("chi", "L", "D")
+
+
+def digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:10]
+
+
+def couplings(model: Mapping[str, Any]) -> dict[str, float]:
+    """Those of a model's settings that are numbers."""
+    return {key: value for key, value in model.items() if isinstance(value, int | float)}
+
+
+def model_label(model: Mapping[str, Any]) -> str:
+    """A name for files, such as `tfim-field3.0`, that differs between any two models."""
+    numbers = couplings(model)
+    parts = [model["name"], *(f"{key}{value!r}" for key, value in numbers.items() if value)]
+    rest = {key: value for key, value in model.items() if key not in ("name", *numbers)}
+    return "-".join(parts + [digest(rest)] * bool(rest))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Point:
+    """Plain data, so that it can be stored and sent to a worker."""
+
+    group: str  # the folder of its model and seed; empty where a run has only one of each
+    model: dict[str, Any]
+    seed: int
+    D: int
+    chi: int | None
+    max_chi: int | None
+    L: int
+    split: list[list[int]] | None  # pairs of a charge and a size
+    start: str | None  # the digest of the user's start
+
+    @property
+    def name(self) -> str:
+        """Its path inside the run folder."""
+        sizes = {"D": self.D, "chi": self.chi, "maxchi": self.max_chi, "L": self.L}
+        own = "-".join(f"{key}{value}" for key, value in sizes.items() if value)
+        return f"{self.group}/{own}" if self.group else own
+
+    @property
+    def place(self) -> dict[str, int]:
+        """Where it lies on each of the `AXES`."""
+        reach = self.chi or self.max_chi or defaults.max_chi(self.D)
+        return {"chi": reach, "L": self.L, "D": self.D}
+
+    def _line(self, axis: str) -> tuple[Any, ...]:
+        """What the points share that it can follow along that axis."""
+        shared = {"chi": (self.L, self.D), "L": (self.D, self.chi, self.max_chi), "D": (self.L,)}
+        return (self.group, axis, *shared[axis])
+
+
+def parents(points: Iterable[Point], axes: Sequence[str]) -> dict[str, str | None]:
+    """For each point, the nearest smaller one along the first of `axes` that has any."""
+    points, lines = list(points), defaultdict(list)
+    for point in points:
+        for axis in axes:
+            lines[point._line(axis)].append(point)
+
+    def parent(point: Point) -> str | None:
+        for axis in axes:
+            below = [p for p in lines[point._line(axis)] if p.place[axis] < point.place[axis]]
+            if below:
+                return max(below, key=lambda p: (p.place[axis], p.place["chi"], p.name)).name
+        return None
+
+    return {point.name: parent(point) for point in points}

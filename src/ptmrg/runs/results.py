@@ -1,0 +1,59 @@
+"""Reading results and histories back, even while a run is still writing."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ptmrg.errors import InputError
+from ptmrg.files.reading import PathLike, naming
+from ptmrg.files.tables import read_table
+from ptmrg.runs.points import couplings
+from ptmrg.runs.storage import PointFiles, Record, read_document
+
+
+def points_below(folder: Path) -> list[PointFiles]:
+    """The points of the run folder, or of all the run folders in it."""
+    for path in folder.rglob("run.json"):
+        read_document(path, "run")
+    return [PointFiles(path.parent) for path in sorted(folder.rglob("point.json"))]
+
+
+def _order(result: Record) -> tuple[Any, ...]:
+    model, chi = result["model"], result["fixed_chi"] or result["max_chi"] or 0
+    return (model["name"], list(couplings(model).items()), result["D"], chi, result["L"])
+
+
+def load_results(path: PathLike) -> list[Record]:
+    """One record for each finished point in a folder, or for each row of a table.
+
+    A record has the keys that `ptmrg optimize --json` prints. A table is such output, or a CSV
+    file with a column `L`.
+
+    >>> import tempfile, ptmrg
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = ptmrg.runs.run_scan({"model": "tfim", "L": 3, "D": 2}, out=folder)
+    ...     [(result["L"], result["method"]) for result in load_results(folder)]
+    [(3, 'exact state vector')]
+    """
+    if not Path(path).is_dir():
+        with naming(path):
+            return read_table(path)
+    if not (points := points_below(Path(path))):
+        raise InputError(f"{path} holds no run; give the folder that optimize or run wrote")
+    return sorted((files.result() for files in points if files.has("result")), key=_order)
+
+
+def load_history(point: PathLike | Mapping[str, Any]) -> list[Record]:
+    """The steps of a point, given its folder or its result: `Step`'s fields, as plain data.
+
+    >>> import tempfile, ptmrg
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     (result,) = ptmrg.runs.run_scan({"model": "tfim", "L": 3, "D": 2}, out=folder)
+    ...     len(load_history(result)) == result["iterations"]
+    True
+    """
+    files = PointFiles(Path(point["state"]).parent if isinstance(point, Mapping) else Path(point))
+    name = files.point().name
+    return [step | {"point": name} for step in files.steps()]

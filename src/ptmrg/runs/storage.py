@@ -1,0 +1,139 @@
+"""The files of one point. docs/formats.md describes them."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from ptmrg.errors import FileFormatError
+from ptmrg.files.reading import decode, naming, parse_json, read_bytes, versioned
+from ptmrg.files.states import load_state, save_state, state_from_document
+from ptmrg.files.writing import append_line, write_atomically, writing
+from ptmrg.peps.state import PEPS
+from ptmrg.runs.points import Point
+from ptmrg.version import VERSION
+
+Record = dict[str, Any]
+
+_VERSION = 1
+_HISTORY = json.dumps({"format": "ptmrg history", "version": _VERSION})
+
+
+def versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "autograd")}
+    return {"ptmrg": VERSION, "python": platform.python_version(), **libraries}
+
+
+def write_document(path: Path, kind: str, contents: Record) -> None:
+    document = {"format": f"ptmrg {kind}", "version": _VERSION, **contents}
+    rows = [f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items()]
+    write_atomically(path, "{\n" + ",\n".join(rows) + "\n}\n")
+
+
+def read_document(path: Path, kind: str, *required: str) -> Record:
+    with naming(path):
+        document = versioned(parse_json(decode(read_bytes(path))), f"ptmrg {kind}", _VERSION)
+        if missing := [key for key in required if key not in document]:
+            raise FileFormatError(f"the file is damaged: it lacks the key {missing[0]!r}")
+        return document
+
+
+class PointFiles:
+    """`point.json` is written first and `result.json` last, so each vouches for what it needs."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._history, self._steps = path / "history.jsonl", 0
+
+    @property
+    def begun(self) -> bool:
+        return (self.path / "point.json").exists()
+
+    def has(self, name: str) -> bool:
+        return (self.path / f"{name}.json").exists()
+
+    def begin(self, point: Point, start: PEPS | None, source: str | None) -> None:
+        """The start is kept, since the replay needs the same one even if sizes are added."""
+        with writing(self.path):
+            self.path.mkdir(parents=True, exist_ok=True)
+        if start is not None:
+            save_state(start, self.path / "start.json")
+        contents = {**dataclasses.asdict(point), "started_from": source}
+        write_document(self.path / "point.json", "point", contents)
+
+    def _settings(self) -> Record:
+        names = [field.name for field in dataclasses.fields(Point)]
+        return read_document(self.path / "point.json", "point", *names, "started_from")
+
+    def point(self) -> Point:
+        settings = self._settings()
+        return Point(**{field.name: settings[field.name] for field in dataclasses.fields(Point)})
+
+    def start(self) -> PEPS | None:
+        return load_state(self.path / "start.json") if self._settings()["started_from"] else None
+
+    def state(self) -> PEPS:
+        return load_state(self.path / "state.json")
+
+    def steps(self) -> list[Record]:
+        """The stored steps, up to the first that a crash left incomplete."""
+        steps: list[Record] = []
+        header, *lines = (
+            self._history.read_bytes().split(b"\n") if self._history.exists() else [b""]
+        )
+        if lines:
+            with naming(self._history):
+                versioned(parse_json(decode(header)), "ptmrg history", _VERSION)
+        for line in lines[:-1]:
+            try:
+                step = json.loads(line)
+            except ValueError:
+                break
+            if not isinstance(step, dict) or step.get("iteration") != len(steps):
+                break
+            steps.append(step)
+        return steps
+
+    def resume(self, count: int | None = None) -> list[Record]:
+        """Keep the first `count` whole steps, or all of them, and go on from there."""
+        steps = self.steps()[:count]
+        lines = [_HISTORY, *map(json.dumps, steps)]
+        write_atomically(self._history, "".join(f"{line}\n" for line in lines))
+        self._steps = len(steps)
+        return steps
+
+    def add_step(self, step: Record) -> None:
+        if step["iteration"] < self._steps:  # the replay took another path from here
+            self.resume(step["iteration"])
+        append_line(self._history, json.dumps(step))
+        self._steps += 1
+
+    def add_result(self, result: Record) -> None:
+        save_state(state_from_document(result["state"]), self.path / "state.json")
+        write_document(self.path / "result.json", "result", result | {"state": "state.json"})
+
+    def add_measurement(self, name: str, values: Record) -> None:
+        write_document(self.path / f"{name}.json", "measurement", values)
+
+    def result(self) -> Record:
+        """The point's settings, its result and its later measurements, as one record."""
+        point = self.point()
+        result = read_document(self.path / "result.json", "result", "L", "D", "energy", "error")
+        if self.has("magnetization"):
+            result |= read_document(self.path / "magnetization.json", "measurement")
+        if self.has("exact"):
+            result |= {"estimate": result["energy"], "estimate_error": result["error"]}
+            result |= read_document(self.path / "exact.json", "measurement")
+        result.pop("versions", None)
+        return result | {
+            "state": str(self.path.absolute() / "state.json"),
+            "point": point.name,
+            "model": point.model,
+            "seed": point.seed,
+            "fixed_chi": point.chi,
+            "max_chi": point.max_chi,
+        }
