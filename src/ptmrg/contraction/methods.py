@@ -31,6 +31,7 @@ class Method:
     chi: int | None = None
     single: bool = False  # single precision, for when truncation errors dwarf rounding
     broaden: bool = False
+    effort: int = 1  # multiplies the number of vectors that close the torus
 
 
 def checked_closure(name: object) -> str:
@@ -76,7 +77,7 @@ def peak_bytes(method: Method, tensor: st.Tensor, L: int, *, gradient: bool) -> 
     threads = spin**2 if spin == 2 else 2 * spin
     # Widening a half row dominates, or for a gradient the half rows that its chain keeps.
     entries = chi**2 * d**3 * threads * (5 + (1.5 * L if gradient else 0))
-    vectors = seam_vectors(d, L, chi) or d**L
+    vectors = min(method.effort * (seam_vectors(d, L, chi) or chi**2), chi**2)
     return int((size * entries + 8 * 8 * vectors * chi**2) / blocks) + layer + 2**29
 
 
@@ -98,4 +99,5 @@ def expectation(tensor: st.Tensor, terms: Sequence[Term], L: int, method: Method
         if method.chi is None:
             whole = d**L <= 7000
             return rows_expectation(layer, terms, L, None if whole else 48 if L > 5 else 128)
-        return ring_expectation(layer, terms, L, method.chi, seam_vectors(d, L, method.chi))
+        vectors = seam_vectors(d, L, method.chi)
+        return ring_expectation(layer, terms, L, method.chi, vectors and vectors * method.effort)

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import autograd.numpy as anp
-from autograd.tracer import getval
 
 import symtn as st
 from ptmrg.contraction.terms import Expectation, Term
@@ -38,7 +37,11 @@ def _halves(tensor: st.Tensor, L: int) -> tuple[st.Tensor, st.Tensor]:
 
 def state_vector(tensor: st.Tensor, L: int) -> st.Tensor:
     """ψ for L = 3 or 4, with a leg for each site of the first two rows and one for the rest."""
-    psi = st.einsum("stud,xdu->stx", *_halves(tensor, L))
+    halves = _halves(tensor, L)
+    psi = st.einsum("stud,xdu->stx", *halves)
+    net, upper, lower = map(st.norm, st.stop_gradient((psi, *halves)))
+    if not net > 1e-10 * upper * lower:
+        raise ContractionError(f"the state vanishes on the {L}×{L} torus")
     spin = tensor.legs[0]
     for axis in (1, 0):
         legs = [spin if L == 3 or (axis + x) % 2 == 0 else spin.dual for x in range(L)]
@@ -53,10 +56,7 @@ def pair_density(psi: st.Tensor, L: int, offset: tuple[int, int]) -> Any:
     rest = [axis for axis in range(1, psi.ndim) if axis != other]
     density = st.tensordot(psi, psi.conj(), (rest, rest)).to_dense()
     density = anp.reshape(density, (psi.shape[0] ** 2, -1))
-    norm = anp.trace(density)
-    if not getval(norm) > 0:
-        raise ContractionError(f"the state vanishes on the {L}×{L} torus")
-    return density / norm
+    return density / anp.trace(density)
 
 
 def statevector_expectation(tensor: st.Tensor, terms: Sequence[Term], L: int) -> Expectation:

@@ -103,6 +103,8 @@ def torus_traces(
     logs = getval(table)[0]
     shares = table[1:] * np.exp(logs - logs.max(initial=-1e300))
     norm = anp.sum(shares[0])
-    if not getval(norm) > 0:
+    # On an odd torus the terms have both signs, and what is left of them may be rounding.
+    gross = sum(np.exp(getval(part)[0, 0] - logs.max()) for part in parts)
+    if not getval(norm) > np.sqrt(np.finfo(plain[0].dtype).eps) * gross:
         raise ContractionError(f"the state has no norm left on the {rows}×{rows} torus")
     return Traces(shares / norm, seam.probes)

@@ -26,6 +26,7 @@ from ptmrg.memory import require_memory
 logger = logging.getLogger(__name__)
 
 RATIO = 1.5
+_GROWTH = 2.8  # of the time, from one rung to the next
 # Single precision blurs discarded weights below about 1e-6.
 SINGLE_ABOVE = 2e-5
 
@@ -74,7 +75,7 @@ def climb(
     """The ring closure at growing χ, until the estimate is `enough` or the budget is spent."""
     began, method = time.perf_counter(), Method("ring")
     best: Estimate | None = None
-    stopped, seconds, measured = "chi", 0.0, 0
+    stopped, seconds, growth, measured = "chi", 0.0, _GROWTH, 0
     for chi in chis or rungs(tensor.shape[1]):
         method = dataclasses.replace(method, chi=chi)
         if best is None:
@@ -83,7 +84,7 @@ def climb(
             stopped = "memory"
             break
         # Two values are the least that make an error bar.
-        elif measured >= 2 and time.perf_counter() - began + 2.8 * seconds > budget.seconds:
+        elif measured >= 2 and time.perf_counter() - began + growth * seconds > budget.seconds:
             stopped = "time"
             break
         started = time.perf_counter()
@@ -103,9 +104,11 @@ def climb(
         if best.reliable and enough(best):
             stopped = "tolerance"
             break
-        if tensor.shape[1] ** (2 * ((L + 1) // 2)) * RATIO <= chi and measured >= 2:
+        noisy = 5 * result.noise > error.own_error(result, terms, method)
+        if tensor.shape[1] ** (2 * ((L + 1) // 2)) * RATIO <= chi and measured >= 2 and not noisy:
             break  # nothing was cut, this time or the last
-        method = dataclasses.replace(method, single=discarded > SINGLE_ABOVE)
+        effort, growth = method.effort * (1 + noisy), _GROWTH * (1 + noisy / 2)
+        method = dataclasses.replace(method, single=discarded > SINGLE_ABOVE, effort=effort)
     if best is None:
         raise ContractionError(f"the state vanishes on the {L}×{L} torus")
     return dataclasses.replace(best, stopped=stopped)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,8 @@ from ptmrg.memory import memory_limit, require_memory
 from ptmrg.models.model import Model
 from ptmrg.peps.state import PEPS
 
+_HALVINGS = 4
+
 
 @dataclass(frozen=True, kw_only=True)
 class Landscape:
@@ -36,19 +39,33 @@ class Landscape:
     """The position and the height of each discontinuity."""
 
 
-def find_jumps(steps: np.ndarray, energies: np.ndarray, floor: float) -> list[tuple[float, float]]:
-    """Rises between neighbouring points that stand out from the smooth trend of the others."""
-    rises, middles = np.diff(energies), (steps[1:] + steps[:-1]) / 2
-    x = middles / np.abs(middles).max()
-    # The fit ignores the third of the rises that it fits worst, so jumps cannot drag it along.
-    residual = rises - np.median(rises)
+def _trend(steps: np.ndarray, rises: np.ndarray) -> np.ndarray:
+    """A smooth fit to the rises. It ignores its worst third, so jumps cannot drag it along."""
+    x = (steps[1:] + steps[:-1]) / (2 * np.abs(steps).max())
+    trend = np.full(len(x), np.median(rises))
     for degree in (1, 1, 2, 2, 3, 3):
-        calm = np.argsort(np.abs(residual))[: max(2 * len(x) // 3, degree + 2)]
-        residual = rises - np.polyval(np.polyfit(x[calm], rises[calm], degree), x)
-    threshold = max(floor, 12 * np.median(np.abs(residual)), 0.02 * np.ptp(rises - residual))
-    return [
-        (float(at), float(r)) for at, r in zip(middles, residual, strict=True) if abs(r) > threshold
-    ]
+        calm = np.argsort(np.abs(rises - trend))[: max(2 * len(x) // 3, degree + 2)]
+        trend = np.polyval(np.polyfit(x[calm], rises[calm], degree), x)
+    return trend
+
+
+def find_jumps(
+    energy: Callable[[float], float], steps: np.ndarray, energies: np.ndarray, floor: float
+) -> list[tuple[float, float]]:
+    """Rises that stand out from the trend, and do not shrink as their interval is halved."""
+    trend, jumps = _trend(steps, np.diff(energies)), []
+    excess = np.diff(energies) - trend
+    for i in np.flatnonzero(np.abs(excess) > max(floor, 8 * np.median(np.abs(excess)))):
+        slope = trend[i] / (steps[i + 1] - steps[i])
+        low, high = ((steps[j], energies[j] - slope * steps[j]) for j in (i, i + 1))
+        for _ in range(_HALVINGS):
+            at = (low[0] + high[0]) / 2
+            middle = at, energy(at) - slope * at
+            in_first = abs(middle[1] - low[1]) > abs(high[1] - middle[1])
+            low, high = (low, middle) if in_first else (middle, high)
+        if abs(height := high[1] - low[1]) > abs(excess[i]) / 3:
+            jumps.append((float(low[0] + high[0]) / 2, float(height)))
+    return jumps
 
 
 def landscape(
@@ -83,11 +100,15 @@ def landscape(
     origin, terms = state.tensor / st.norm(state.tensor), model._terms()
     if not st.norm(gradient):
         raise InputError("the gradient of this state is zero, so there is no line to scan")
+
+    def energy(chi: int, step: float) -> float:
+        tensor = origin + gradient * (step / st.norm(gradient))
+        return float(expectation(tensor, terms, L, Method(closure, chi)).value)
+
     scans = []
     for n in chis:
-        line = (origin + gradient * (step / st.norm(gradient)) for step in steps)
-        energies = np.array([expectation(t, terms, L, Method(closure, n)).value for t in line])
-        jumps = find_jumps(steps, energies, 1e-9 * width(terms))
+        energies = np.array([energy(n, step) for step in steps])
+        jumps = find_jumps(functools.partial(energy, n), steps, energies, 1e-9 * width(terms))
         scans.append(
             Landscape(
                 L=L,

@@ -1,7 +1,9 @@
 """L-BFGS for an energy that is known only within an error, and jumps where truncation changes.
 
 There is no line search, which such jumps would stop. A step is capped by a trust radius, and is
-judged by the energy when the change is significant and by the two gradients when it is not.
+judged by the energy plus its error when that changes significantly, and by the two gradients
+when it does not. Truncation lowers the energy, so the energy alone would lead to states that
+cannot be contracted.
 Lengths are measured in the metric of the state, which halves the number of gradients.
 """
 
@@ -20,26 +22,28 @@ _FIRST_RADIUS, _LARGEST_RADIUS = 0.05, 0.15
 _PAIRS = 100
 _METRIC_AGE = 3  # accepted steps before the metric is computed again
 _PATIENCE = 8  # evaluations over which progress is judged
-# The price of more discarded weight, in units of the model's width. Truncation lowers the energy,
-# so without a price a descent drifts to states that it cannot contract.
-_PRICE = 0.35
 
 FLAT, BLOCKED, LIMIT = "flat", "blocked", "limit"
 
 
 class Descent:
-    """A descent that can be paused, compared with others, and continued at a larger χ."""
+    """A descent that can be paused, compared with others, and continued at a larger χ.
+
+    `cautious` is the best point if errors were four times what they seem.
+    """
 
     def __init__(self, objective: Objective, x: np.ndarray, method: Method, stage: str) -> None:
         self.objective, self.method = objective, method
-        self.point = self.best = objective(x, method, stage)
+        self.point = self.best = self.cautious = objective(x, method, stage)
+        self._lowest = self.point.bound
         self._pairs: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=_PAIRS)
         self._radius, self._age = _FIRST_RADIUS, _METRIC_AGE
         self._metric = (np.ones(len(x)), np.eye(len(x)))
 
     def restart(self, point: Point, method: Method) -> None:
         """Go on from a point that `method` evaluated. What is known of the curvature stays."""
-        self.point = self.best = point
+        self.point = self.best = self.cautious = point
+        self._lowest = point.bound
         self.method, self._radius, self._age = method, _FIRST_RADIUS / 2, _METRIC_AGE
 
     def _matrices(self) -> tuple[np.ndarray, np.ndarray]:
@@ -62,7 +66,7 @@ class Descent:
             s, y = self._pairs[-1]
             q = inverse @ q * (s @ y) / (y @ inverse @ y)
         else:
-            q = inverse @ q / self.objective.width
+            q = inverse @ q / (4 * self.objective.width)
         for (s, y), weight in zip(self._pairs, reversed(weights), strict=True):
             q = q + s * (weight - y @ q / (s @ y))
         return self.point.x * (self.point.x @ q) - q
@@ -78,22 +82,23 @@ class Descent:
         there = self.objective(here.x + s, self.method, stage)
         # The energy ignores the tensor's scale, so its gradient at x + s follows from there's.
         slope = there.gradient / np.linalg.norm(here.x + s)
-        y, gain = slope - here.gradient, here.energy - there.energy
+        y, gain = slope - here.gradient, here.bound - there.bound
         noise = min(here.step.error, there.step.error) / 3
         if abs(gain) < noise:
             gain = -s @ (here.gradient + slope) / 2
-        extra = there.step.discarded - here.step.discarded
-        unsound = extra > 0 and there.step.discarded > LARGEST_DISCARDED / 2
-        price = _PRICE * self.objective.width * max(extra - 0.1 * here.step.discarded - 1e-7, 0)
+        unsound = there.step.discarded > max(LARGEST_DISCARDED / 2, here.step.discarded)
         if not unsound and s @ y > 1e-3 * length * math.sqrt(y @ inverse @ y):
             self._pairs.append((s, y))
-        if unsound or gain <= price:
+        # Steps that each lie within the noise must not add up to a climb.
+        if unsound or gain <= 0 or there.bound > self._lowest + 2 * noise:
             self._radius = length / 2
-            return 0.0, unsound and gain > 0
+            return 0.0, unsound and there.energy < here.energy
         self.point, self._age = there, self._age + 1
         self._radius = min(2 * self._radius, _LARGEST_RADIUS) if capped else self._radius
-        if there.bound < self.best.bound + noise and there.energy < self.best.energy + noise:
+        self._lowest = min(self._lowest, there.bound)
+        if there.bound <= self._lowest + noise:
             self.best = there
+        self.cautious = min(self.cautious, there, key=lambda p: p.bound + 3 * p.step.error)
         return gain, False
 
     def run(
@@ -103,12 +108,12 @@ class Descent:
 
         Most of the error is the same from step to step, so the `last` χ is pressed further.
         """
-        energies, gains, blocked = [self.point.energy], [], []
+        energies, gains, blocked = [self.point.bound], [], []
         for done in range(iterations):
             if self.point.step.gradient_norm <= min(tolerance, 1e-7 * self.objective.width):
                 return FLAT, done
             gain, forbidden = self._iterate(stage)
-            energies.append(self.point.energy)
+            energies.append(self.point.bound)
             gains.append(gain)
             blocked.append(forbidden)
             if len(gains) < _PATIENCE:

@@ -11,7 +11,7 @@ from ptmrg.contraction.methods import STATE_VECTOR, Method, has_state_vector
 from ptmrg.contraction.terms import Term
 from ptmrg.measurement.ladder import SINGLE_ABOVE, first_chi
 from ptmrg.optimisation.descent import BLOCKED, FLAT, LIMIT, Descent
-from ptmrg.optimisation.objective import Journal, Objective, Point
+from ptmrg.optimisation.objective import Journal, Objective
 from ptmrg.peps.state import PEPS
 
 logger = logging.getLogger(__name__)
@@ -60,9 +60,7 @@ class Search:
 
     def climb(self, descent: Descent, iterations: int) -> str:
         """Descend at each χ until truncation, not the state, is what limits progress."""
-        sound: list[Point] = []
         for method, following in zip(self.methods, [*self.methods[1:], None], strict=True):
-            sound.append(descent.best)
             outcome, used = descent.run(
                 iterations, self.tolerance, "descent", last=following is None
             )
@@ -75,9 +73,11 @@ class Search:
             logger.info("L=%d: %s at chi=%s, so chi rises", self.L, outcome, method.chi)
             following = dataclasses.replace(following, single=best.step.discarded > SINGLE_ABOVE)
             checked = descent.objective(best.x, following, "descent")
-            if checked.energy > best.energy + 2 * best.step.error + self.tolerance:
-                logger.info("L=%d: the truncation at chi=%s was exploited", self.L, method.chi)
-                earlier = descent.objective(sound[-1].x, following, "descent")
+            if checked.bound > best.bound + self.tolerance and descent.cautious is not best:
+                logger.info(
+                    "L=%d: the truncation at chi=%s may have been exploited", self.L, method.chi
+                )
+                earlier = descent.objective(descent.cautious.x, following, "descent")
                 checked = min(checked, earlier, key=lambda point: point.bound)
             descent.restart(checked, following)
         return BLOCKED if descent.best.step.discarded >= 1 else outcome

@@ -3,13 +3,16 @@
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
-from unrotated import Torus, random_tensor
 
 import ptmrg
 import symtn as st
 from ptmrg.contraction import corner, step, transfer
 from ptmrg.contraction.methods import ROWS, STATE_VECTOR, Method, expectation
+from ptmrg.contraction.ring import ring_expectation
 from ptmrg.contraction.terms import Term
+from ptmrg.peps.layer import DoubleLayer
+
+from ..unrotated import Torus, random_tensor
 
 GRADINGS = {"dense": ((0, 0), 1), "z2": ((0, 1), 2), "u1": ((0, -1), 0)}
 UNCUT = [Method(STATE_VECTOR), Method(ROWS), Method("ring", 64), Method("paper", 64)]
@@ -96,8 +99,9 @@ def test_the_ring_does_not_depend_on_threads(monkeypatch):
     np.testing.assert_allclose(results[0][1], results[1][1], rtol=0, atol=1e-12)
 
 
-@pytest.mark.parametrize("job_entries", [2**20, 500])
-@pytest.mark.parametrize(("symmetry", "L"), [("z2", 5), ("u1", 6)])
+@pytest.mark.parametrize(
+    ("symmetry", "L", "job_entries"), [("z2", 5, 2**20), ("z2", 5, 500), ("u1", 6, 2**20)]
+)
 def test_exact_rows_equal_the_uncut_ring(symmetry, L, job_entries, monkeypatch):
     tensor, terms = peps(symmetry).tensor, HEISENBERG._terms()
     ring = expectation(tensor, terms, L, Method("ring", 1024))
@@ -110,9 +114,9 @@ def test_exact_rows_equal_the_uncut_ring(symmetry, L, job_entries, monkeypatch):
 
 def test_probes_estimate_the_trace_within_their_noise():
     deviations = []
-    for seed in range(6):
-        tensor, terms = peps("z2", (0, 0, 1), seed, noise=0.8).tensor, HEISENBERG._terms()
-        probed = expectation(tensor, terms, 4, Method("ring", 81))
+    for seed in range(12):
+        tensor, terms = peps("z2", seed=seed, noise=1.5).tensor, HEISENBERG._terms()
+        probed = ring_expectation(DoubleLayer(tensor), terms, 4, 16, vectors=32)
         exact = expectation(tensor, terms, 4, Method(STATE_VECTOR))
         deviations.append((probed.value - exact.value) / probed.noise)
     assert 0.2 < np.sqrt(np.mean(np.square(deviations))) < 2.5

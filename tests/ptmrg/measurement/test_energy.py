@@ -2,10 +2,11 @@ import logging
 
 import numpy as np
 import pytest
-from unrotated import Torus, ground_energy, random_tensor, spins
 
 import ptmrg
 from ptmrg.measurement.landscape import find_jumps
+
+from ..unrotated import Torus, ground_energy, random_tensor, spins
 
 X, Y, Z = (2 * s for s in spins(2))
 ONE, HEISENBERG = np.eye(2), ptmrg.Heisenberg()
@@ -93,7 +94,9 @@ def test_a_u1_state_serves_a_model_without_u1_on_an_odd_torus():
     assert ptmrg.measure(state, model, 3, chi=16).energy == pytest.approx(expected, abs=1e-12)
 
 
-@pytest.mark.parametrize("options", [{}, {"chi": 8}, {"chi": 8, "closure": "paper"}, {"exact": True}])
+@pytest.mark.parametrize(
+    "options", [{}, {"chi": 8}, {"chi": 8, "closure": "paper"}, {"exact": True}]
+)
 @pytest.mark.parametrize("L", [3, 5])
 def test_a_state_that_vanishes_is_named(L, options):
     array = np.zeros((2, 2, 2, 2, 2))
@@ -123,10 +126,16 @@ def test_bad_requests_are_named(options, error, message):
 
 def test_jumps_are_found_on_a_curve_and_only_there():
     steps = np.linspace(-0.02, 0.02, 41)
-    smooth = 0.3 * steps + 4 * steps**2 - 30 * steps**3 + 500 * steps**4
-    assert find_jumps(steps, smooth, 1e-9) == []
-    jumps = find_jumps(steps, smooth + 1e-4 * (steps > 0.0052) - 3e-5 * (steps > -0.0113), 1e-9)
-    np.testing.assert_allclose(jumps, [(-0.0115, -3e-5), (0.0055, 1e-4)], rtol=0.02)
+
+    def smooth(x):
+        return 0.3 * x + 1e-3 * np.exp(150 * x)
+
+    def broken(x):
+        return 0.3 * x + 4 * x**2 + 1e-4 * (x > 0.0052) - 3e-5 * (x > -0.0113)
+
+    assert find_jumps(smooth, steps, smooth(steps), 1e-9) == []
+    jumps = find_jumps(broken, steps, broken(steps), 1e-9)
+    np.testing.assert_allclose(jumps, [(-0.0113, -3e-5), (0.0052, 1e-4)], rtol=0.01)
 
 
 def test_a_landscape_jumps_only_where_chi_cuts():

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from unrotated import Torus, ground_energy, spins
 
 import ptmrg
+
+from ..unrotated import Torus, ground_energy, spins
 
 ISING, HEISENBERG = ptmrg.TransverseIsing(field=3.04438), ptmrg.Heisenberg()
 X, _, Z = (2 * s for s in spins(2))
@@ -107,9 +108,11 @@ def test_extreme_fields_under_truncation(field, energy):
     assert result.energy == pytest.approx(energy, abs=2e-5)  # second order: −λ − 1/(2λ)
 
 
-@pytest.mark.parametrize("chi", [8, 20])
+@pytest.mark.parametrize("chi", [8, pytest.param(20, marks=pytest.mark.slow)])
 def test_a_chi_far_too_small_fools_nobody(chi):
-    result = ptmrg.optimize(HEISENBERG, L=4, D=3, chi=chi, starts=1, split=(1, 2), max_iterations=12)
+    result = ptmrg.optimize(
+        HEISENBERG, L=4, D=3, chi=chi, starts=1, split=(1, 2), max_iterations=12
+    )
     exact = ptmrg.measure(result.state, HEISENBERG, 4).energy
     assert result.chi == chi and not result.converged
     assert abs(result.energy - exact) <= result.error

@@ -2,10 +2,11 @@ import pickle
 
 import numpy as np
 import pytest
-from unrotated import random_tensor
 
 import ptmrg
 from ptmrg.peps.parameters import Parameters, images
+
+from ..unrotated import random_tensor
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,146 @@
+"""How well the error bar covers the true error, on D=3 states of the three models.
+
+    python benchmarks/calibration.py [CACHE]
+
+Takes about half an hour on one core, most of it for the exact energies at L=6. With CACHE, a
+JSON file, contractions are stored and reused, so that other factors can be tried in seconds.
+
+At L=4 `measure` takes its error from the exact energy, which would cover by construction. That is
+switched off here, so that both sizes test the error bar that larger tori get.
+"""
+
+import dataclasses
+import functools
+import json
+import logging
+import sys
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+import ptmrg
+import symtn as st
+from ptmrg.contraction.methods import exact_method, expectation
+from ptmrg.contraction.terms import Expectation
+from ptmrg.measurement import ladder
+from ptmrg.optimisation.starts import fresh
+
+STATES = Path(__file__).parents[1] / "states"
+MODELS = {"heisenberg": ptmrg.Heisenberg(), "xy": ptmrg.XY(), "tfim": ptmrg.TransverseIsing()}
+AT_SIX = {
+    "heisenberg": ("random 0.3", "half-optimised", "L=4", "L=6"),
+    "xy": ("L=6, chi=20", "L=4", "L=6"),
+    "tfim": ("L=4", "L=6"),
+}
+
+
+class Cache:
+    def __init__(self, path):
+        self.path = path
+        self.entries = json.loads(path.read_text()) if path and path.exists() else {}
+
+    def get(self, key, compute):
+        if key not in self.entries:
+            self.entries[key] = compute()
+            if self.path:
+                self.path.write_text(json.dumps(self.entries))
+        return self.entries[key]
+
+    def expectation(self, tensor, terms, L, method):
+        content = zlib.crc32(st.to_vector(tensor).tobytes() + terms[0].matrix.tobytes())
+
+        def compute():
+            result = expectation(tensor, terms, L, method)
+            return dataclasses.asdict(result) | {"value": float(result.value)}
+
+        # Precision and effort follow from the rungs below, and barely move the value.
+        return Expectation(**self.get(f"{content} {L} {method.name} {method.chi}", compute))
+
+
+def recipes(name, model):
+    """Eleven ways to make a state."""
+
+    def noisy(strength, charges):
+        generator = np.random.default_rng(list(MODELS).index(name) + round(100 * strength))
+        state = fresh("z2", charges, model._terms(), generator).to_dense()
+        state[0, 0, 0, 0, 0] = 0.1 / strength
+        return ptmrg.PEPS.from_dense(state)
+
+    def stopped(L, split, iterations, chi=None):
+        options = {"starts": 1, "split": split, "max_iterations": iterations, "chi": chi}
+        return ptmrg.optimize(model, L, 3, max_seconds=1e-3, **options).state
+
+    def stored(L):
+        return ptmrg.load_state(STATES / f"{name}-D3-L{L}.json")
+
+    return {
+        "random 0.1": lambda: noisy(0.1, (0, 1, 1)),
+        "random 0.3": lambda: noisy(0.3, (0, 0, 1)),
+        "random 0.6": lambda: noisy(0.6, (0, 1, 1)),
+        "barely optimised": lambda: stopped(4, (2, 1), 6),
+        "half-optimised": lambda: stopped(4, (1, 2), 16),
+        "L=6, chi=12": lambda: stopped(6, (2, 1), 20, 12),
+        "L=6, chi=20": lambda: stopped(6, (1, 2), 20, 20),
+        **{f"L={L}": functools.partial(stored, L) for L in (4, 6, 8, 10)},
+    }
+
+
+def cases(cache, state, model, L):
+    """(kind, true error, error bar, reliable) of each measurement of one state."""
+    terms, budget = model._terms(), ladder.Budget(np.inf, np.inf)
+    exact = cache.expectation(state.tensor, terms, L, exact_method(2, 3, L)).value
+    top = 81 if L == 4 else 182
+    for chi in (n for n in (54, 81, 122, 182) if n <= top):
+        found = ladder.climb(state.tensor, terms, L, budget, lambda _: False, rungs_to(chi))
+        yield "rising chi", abs(found.value - exact), found.error, found.reliable
+    for closure, chis in (("ring", (16, 24, 36, 54)), ("paper", (16, 24, 32))):
+        for chi in chis:
+            method = ladder.Method(closure, chi)
+            try:
+                found = ladder.at_fixed_chi(state.tensor, terms, L, method, budget)
+            except ptmrg.ContractionError:
+                continue
+            yield f"fixed chi, {closure}", abs(found.value - exact), found.error, found.reliable
+
+
+def rungs_to(top):
+    return (chi for chi in (36, 54, 81, 122, 182) if chi <= top)
+
+
+def report(label, rows):
+    true, bar, reliable = (np.array(column) for column in zip(*rows, strict=True))
+    print(
+        f"{label:24} {len(true):4} cases, {np.sum(~reliable):2} without a fair bar; "
+        f"covered {np.mean(true <= bar):6.1%}, worst true/bar {np.max(true / bar):.2f}, "
+        f"median true {np.median(true):.1e}, median bar {np.median(bar):.1e}"
+    )
+
+
+def main():
+    logging.disable(logging.WARNING)
+    cache = Cache(Path(sys.argv[1]) if len(sys.argv) > 1 else None)
+    states = {
+        (name, label): np.array(
+            cache.get(f"{name} {label}", lambda f=make: f().to_dense().tolist())
+        )
+        for name, model in MODELS.items()
+        for label, make in recipes(name, model).items()
+    }
+    ladder.expectation, ladder.has_state_vector = cache.expectation, lambda *_: False
+    ladder.rungs = lambda *_: rungs_to(182)
+    table = []
+    for (name, label), array in states.items():
+        for L in (4, 6) if label in AT_SIX[name] else (4,):
+            state = ptmrg.PEPS.from_dense(array, symmetry="z2")
+            found = list(cases(cache, state, MODELS[name], L))
+            table += [(L, *case) for case in found]
+            pairs = " ".join(f"{true:.0e}/{bar:.0e}" for _, true, bar, _ in found)
+            print(f"{name} {label}, at L={L}: {pairs}", file=sys.stderr, flush=True)
+    for L, kind in sorted({row[:2] for row in table}):
+        report(f"L={L}, {kind}", [row[2:] for row in table if row[:2] == (L, kind)])
+    report("all", [row[2:] for row in table])
+
+
+if __name__ == "__main__":
+    main()
