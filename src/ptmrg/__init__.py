@@ -1,9 +1,10 @@
 """Finite-size scaling on the torus: periodic PEPS and classical models by PTMRG.
 
-The public interface is `__all__` here and in `ptmrg.classical`.
+The public interface is `__all__` here and in `ptmrg.classical`, `ptmrg.runs`, `ptmrg.scaling` and
+`ptmrg.plots`, which has to be imported by name because matplotlib is slow to load.
 """
 
-from ptmrg import classical, runs
+from ptmrg import classical, runs, scaling
 from ptmrg.errors import (
     ContractionError,
     FileFormatError,
@@ -58,4 +59,5 @@ __all__ = [
     "measure",
     "optimize",
     "runs",
+    "scaling",
 ]

@@ -13,9 +13,12 @@ import typer
 from typer.core import TyperCommand
 
 from ptmrg.cli.classical import classical
+from ptmrg.cli.fit import export, fit
+from ptmrg.cli.landscape import landscape
 from ptmrg.cli.measure import measure
 from ptmrg.cli.optimize import optimize, run
 from ptmrg.cli.output import Messages, say
+from ptmrg.cli.plot import plot
 from ptmrg.errors import InputError, PtmrgError
 from ptmrg.version import VERSION
 
@@ -41,7 +44,7 @@ class _Command(TyperCommand):
 
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
-for _command in (optimize, measure, run, classical):
+for _command in (optimize, measure, run, fit, plot, export, landscape, classical):
     app.command(cls=_Command)(_command)
 
 

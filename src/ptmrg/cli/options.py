@@ -35,6 +35,17 @@ Magnetization = Annotated[
     bool, typer.Option("--magnetization", "--magnetisation", help="Add the order parameter.")
 ]
 
+Results = Annotated[Path, typer.Argument(help="A run folder, a CSV file, or saved --json output.")]
+Form = Annotated[str, typer.Option(help="critical, gapped, or dimension for the magnetisation.")]
+FitSizes = Annotated[list[int] | None, typer.Option("-L", help="Fit only these sizes.")]
+MinL = Annotated[int | None, typer.Option("--min-L", "--min-l", help="The smallest size to fit.")]
+Velocity = Annotated[
+    float | None, typer.Option(help="For the Casimir constant; known for tfim, xy and heisenberg.")
+]
+Where = Annotated[
+    list[str] | None, typer.Option(help="Keep results with this value, as in D=3 or field=3.3.")
+]
+
 
 def chosen_model(name: str, **couplings: float | None) -> Model:
     given = {key: value for key, value in couplings.items() if value is not None}

@@ -119,21 +119,19 @@ class PointFiles:
     def add_measurement(self, name: str, values: Record) -> None:
         write_document(self.path / f"{name}.json", "measurement", values)
 
+    def identity(self) -> Record:
+        """The settings that tell this point from the others, under a result's keys."""
+        point = self.point()
+        own = {key: getattr(point, key) for key in ("L", "D", "model", "seed", "max_chi")}
+        return {**own, "fixed_chi": point.chi, "point": point.name}
+
     def result(self) -> Record:
         """The point's settings, its result and its later measurements, as one record."""
-        point = self.point()
-        result = read_document(self.path / "result.json", "result", "L", "D", "energy", "error")
+        result = read_document(self.path / "result.json", "result", "energy", "error", "reliable")
         if self.has("magnetization"):
             result |= read_document(self.path / "magnetization.json", "measurement")
         if self.has("exact"):
             result |= {"estimate": result["energy"], "estimate_error": result["error"]}
             result |= read_document(self.path / "exact.json", "measurement")
         result.pop("versions", None)
-        return result | {
-            "state": str(self.path.absolute() / "state.json"),
-            "point": point.name,
-            "model": point.model,
-            "seed": point.seed,
-            "fixed_chi": point.chi,
-            "max_chi": point.max_chi,
-        }
+        return result | self.identity() | {"state": str(self.path.absolute() / "state.json")}

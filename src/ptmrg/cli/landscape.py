@@ -1,0 +1,77 @@
+"""`ptmrg landscape`: the energy along the gradient, and its jumps."""
+
+import dataclasses
+import tempfile
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ptmrg.cli import options
+from ptmrg.cli.output import Column, Table, say
+from ptmrg.cli.plot import save_figure, stored_landscape
+from ptmrg.files.states import load_state, state_document
+from ptmrg.files.tables import csv_text
+from ptmrg.files.writing import write_atomically, writing
+from ptmrg.measurement.landscape import landscape as scan_line
+from ptmrg.runs.points import digest
+from ptmrg.runs.storage import write_document
+
+_COLUMNS = (
+    Column("L", 3, "d"),
+    Column("chi", 4, "d"),
+    Column("lowest", 14, ".10f", "lowest energy"),
+    Column("count", 5, "d", "jumps"),
+    Column("list", 0, title="their heights, and where"),
+)
+
+
+def _require_writable(folder: Path) -> None:
+    """Without leaving a folder behind if the request then turns out to be bad."""
+    with writing(folder):
+        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        tempfile.TemporaryFile(dir=existing).close()
+
+
+def landscape(
+    file: options.StateFile,
+    model: options.ModelName,
+    L: Annotated[int, typer.Option("-L", help="The torus's size.")],
+    chi: Annotated[list[int], typer.Option(help="One curve for each, as in --chi 16 24 32.")],
+    closure: Annotated[str, typer.Option(help="paper or ring.")] = "paper",
+    span: Annotated[float, typer.Option(help="How far to step each way, at norm 1.")] = 0.02,
+    points: Annotated[int, typer.Option(help="How many energies on each curve.")] = 41,
+    out: Annotated[Path, typer.Option(help="The folder for the data and figure.")] = Path("runs"),
+    as_json: options.AsJson = False,
+    symmetrize: options.Symmetrize = False,
+    delta: options.Delta = None,
+    field: options.Field = None,
+    longitudinal: options.Longitudinal = None,
+    j2: options.J2 = None,
+    spin: options.Spin = None,
+) -> None:
+    """Scan the truncated energy along the gradient at several chi, and mark its jumps."""
+    hamiltonian = options.chosen_model(
+        model, delta=delta, field=field, longitudinal=longitudinal, j2=j2, spin=spin
+    )
+    state = load_state(file, symmetrize=symmetrize)
+    _require_writable(out)
+    found = scan_line(state, hamiltonian, L, chi=chi, closure=closure, span=span, points=points)
+    table, scans = Table(as_json), [dataclasses.asdict(scan) for scan in found]
+    for scan in scans:
+        jumps = "  ".join(f"{height:+.1e} at {at:+.4f}" for at, height in scan["jumps"])
+        summary = {"lowest": min(scan["energies"]), "count": len(scan["jumps"]), "list": jumps}
+        table.add(scan if as_json else scan | summary, _COLUMNS)
+    request: dict[str, Any] = {"model": hamiltonian._settings(), "state": state_document(state)}
+    path = out / f"landscape-L{L}-{digest([request, chi, closure, span, points])}.json"
+    with writing(out):
+        out.mkdir(parents=True, exist_ok=True)
+    write_document(path, "landscape", request | {"scans": scans})
+    rows = [
+        {"L": L, "chi": scan.chi, "step": step, "energy": energy}
+        for scan in found
+        for step, energy in zip(scan.steps, scan.energies, strict=True)
+    ]
+    write_atomically(path.with_suffix(".csv"), csv_text(rows))
+    save_figure(stored_landscape(path), path.with_suffix(".png"))
+    say(f"saved in {path}, .csv and .png")

@@ -1,0 +1,64 @@
+"""The look that all figures share. Nothing here touches matplotlib's global state."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay distinct for colour-blind readers; markers do so in grey.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
+_MARKERS = "osD^v<>Ph"
+_NAMES = {"tfim": "Transverse-field Ising", "xy": "XY", "xxz": "XXZ", "j1j2": "$J_1$–$J_2$"}
+SYMBOLS = {"field": r"\lambda", "longitudinal": "h", "delta": r"\Delta", "j2": "J_2", "spin": "S"}
+
+
+def look(index: int) -> dict[str, Any]:
+    return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+
+
+def plain(text: str) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def couplings_label(model: Mapping[str, Any], keys: Any = SYMBOLS) -> list[str]:
+    return [f"${SYMBOLS[key]} = {model[key]:g}$" for key in keys if key in model]
+
+
+def model_title(model: Mapping[str, Any] | None, leave_out: Any = ()) -> str:
+    if not model:
+        return ""
+    usual = {"longitudinal": 0, "spin": 0.5}
+    keys = [k for k in SYMBOLS if k not in leave_out and model.get(k) != usual.get(k)]
+    name = _NAMES.get(model["name"]) or plain(model["name"].capitalize())
+    return ", ".join([name, *couplings_label(model, keys)])
+
+
+def panels(xlabel: str, *ylabels: str, title: str = "") -> tuple[Figure, list[Any]]:
+    """Axes one above the other, at a size whose text is still legible in one column."""
+    figure = Figure(figsize=(5, 2 + 1.7 * len(ylabels)), layout="constrained", dpi=150)
+    stack = list(figure.subplots(len(ylabels), sharex=True, squeeze=False)[:, 0])
+    for axes, ylabel in zip(stack, ylabels, strict=True):
+        axes.set_ylabel(ylabel, fontsize=11)
+        axes.tick_params(which="both", direction="in", top=True, right=True)
+        axes.ticklabel_format(useOffset=False)
+    stack[-1].set_xlabel(xlabel, fontsize=11)
+    stack[0].set_title(title, fontsize=11)
+    return figure, stack
+
+
+def legend(axes: Any) -> None:
+    if count := len(axes.get_legend_handles_labels()[0]):
+        axes.legend(frameon=False, fontsize=9, ncols=1 + (count - 1) // 6)
+
+
+def legend_below(figure: Figure) -> None:
+    """For panels that curves fill. The figure grows to make room."""
+    handles, names = figure.axes[0].get_legend_handles_labels()
+    columns = max(1, 70 // (max(map(len, names), default=0) + 7))
+    figure.legend(
+        handles, names, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+    )
+    figure.set_figheight(figure.get_figheight() + 0.2 * len(names) / columns)
