@@ -92,8 +92,7 @@ def _thermal_vectors(row: Transfer, rows: int, count: int) -> list[st.Tensor]:
 def _dominant(batches: Sequence[st.Tensor], row: Transfer) -> list[st.Tensor]:
     """The few heaviest directions of the same ensemble, with their weights."""
     _, s, vh = st.svd(st.direct_sum(batches, [0]), left=[0], max_dim=_EXCITED_VECTORS)
-    vectors = st.tensordot(s, vh, 1)
-    return [st.restrict(vectors, 0, leg, skip=skip) for leg, skip in row.groups(vectors.legs[0])]
+    return row.jobs(st.tensordot(s, vh, 1))
 
 
 def _density(batches: Sequence[st.Tensor], row: Transfer, wide: st.Tensor) -> st.Tensor:

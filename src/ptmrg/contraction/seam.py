@@ -41,15 +41,10 @@ def _orthonormal(part: st.Tensor, scale: float) -> st.Tensor:
 
 def _after_rows(batch: st.Tensor, row: Transfer, count: int) -> st.Tensor:
     """T^count on each vector, up to a factor for each."""
-    one = st.identity(batch.legs[0], dtype=batch.dtype)
-
-    def advanced(leg: st.Space, skip: dict) -> st.Tensor:
-        group = st.restrict(batch, 0, leg, skip=skip)
-        for _ in range(count):
-            group = rescaled(row.apply(group))[0]
-        return st.tensordot(st.restrict(one, 1, leg.dual, skip=skip), group, 1)
-
-    return total(advanced(*group) for group in row.groups(batch.legs[0]))
+    groups = row.jobs(batch)
+    for _ in range(count):
+        groups = [rescaled(row.apply(group))[0] for group in groups]
+    return st.direct_sum(groups, 0)
 
 
 def _sector(
@@ -109,11 +104,7 @@ def find_seam(row: Transfer, symmetry: RingSymmetry, vectors: int | None, power:
     )
     batches, probes, position = [], [], 0
     for (leading, probing), parts in zip(counts.values(), found, strict=True):
-        batches += [
-            st.restrict(part, 0, leg, skip=skip)
-            for part in parts
-            for leg, skip in row.groups(part.legs[0])
-        ]
+        batches += [job for part in parts for job in row.jobs(part)]
         if probing:
             probes.append(position + leading + np.arange(probing))
         position += leading + probing

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -23,12 +24,18 @@ class Slab(NamedTuple):
         return tensor if part == leg else st.restrict(tensor, axis, part, skip=self.skip)
 
 
+def sector_slabs(leg: st.Space, width: int) -> Iterator[Slab]:
+    """Divide each sector evenly into slabs of at most `width` indices."""
+    for charge, size in leg.sectors.items():
+        count = -(-size // width)
+        for start, stop in itertools.pairwise(size * i // count for i in range(count + 1)):
+            yield Slab({charge: stop - start}, {charge: start})
+
+
 def slabs(leg: st.Space, entries: int, least: int = 1) -> Iterator[Slab]:
     """Divide a leg of an intermediate that would have `entries` entries if it were whole."""
     width = max(leg.dim * _ENTRIES // max(entries, 1), least)
     if width >= leg.dim:
         yield Slab(dict(leg.sectors), {})
-        return
-    for charge, size in leg.sectors.items():
-        for start in range(0, size, width):
-            yield Slab({charge: min(width, size - start)}, {charge: start})
+    else:
+        yield from sector_slabs(leg, width)

@@ -12,9 +12,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 import symtn as st
+from ptmrg.contraction.slabs import sector_slabs
 
 Row = Sequence[st.Tensor]
 
@@ -31,15 +30,6 @@ def rescaled(tensor: st.Tensor) -> tuple[st.Tensor, float]:
 
 def total(tensors: Iterator[st.Tensor]) -> st.Tensor:
     return functools.reduce(st.Tensor.__add__, tensors)
-
-
-def slices(leg: st.Space, size: int) -> Iterator[tuple[st.Space, dict]]:
-    """Arguments of `restrict` that cut `leg` into ranges of one charge and at most `size`."""
-    for charge, count in leg.sectors.items():
-        start = 0
-        for group in np.array_split(np.arange(count), -(-count // size)):
-            yield st.Space(leg.symmetry, {charge: len(group)}, dual=leg.is_dual), {charge: start}
-            start += len(group)
 
 
 def _entries(row: Row) -> int:
@@ -69,10 +59,7 @@ class Transfer:
         if entries > 2 * _JOB_ENTRIES:
             # One value of the closing bond at a time keeps a long ring's intermediates in cache.
             entries //= first.shape[1]
-            ends = [
-                (st.restrict(first, 1, leg, skip=skip), st.restrict(last, 3, leg.dual, skip=skip))
-                for leg, skip in slices(first.legs[1], 1)
-            ]
+            ends = [(cut.of(first, 1), cut.of(last, 3)) for cut in sector_slabs(first.legs[1], 1)]
         rings = [
             [st.arrange(a, [0], [1, 3, 2]), *middle, st.arrange(z, [2], [1, 3, 0])] for a, z in ends
         ]
@@ -93,9 +80,10 @@ class Transfer:
     def worth_threads(self) -> bool:
         return self.entries >= _THREADED_ENTRIES
 
-    def groups(self, leg: st.Space) -> Iterator[tuple[st.Space, dict]]:
-        """The ranges of a batch's first leg that make one job each."""
-        return slices(leg, max(1, _JOB_ENTRIES // self.entries))
+    def jobs(self, batch: st.Tensor) -> list[st.Tensor]:
+        """The vectors in smaller batches, each of one charge and the right size for one job."""
+        width = max(1, _JOB_ENTRIES // self.entries)
+        return [cut.of(batch, 0) for cut in sector_slabs(batch.legs[0], width)]
 
     def apply(self, batch: st.Tensor) -> st.Tensor:
         """T applied to each vector. The ring stays open on the left until its last piece.
