@@ -87,7 +87,9 @@ class Descent:
         if abs(gain) < noise:
             gain = -s @ (here.gradient + slope) / 2
         unsound = there.step.discarded > max(LARGEST_DISCARDED / 2, here.step.discarded)
-        if not unsound and s @ y > 1e-3 * length * math.sqrt(y @ inverse @ y):
+        # Where the error leaps, so does the gradient's, and it would teach a false curvature.
+        rough = there.step.error > 4 * here.step.error + 1e-4 * self.objective.width
+        if not (unsound or rough) and s @ y > 1e-3 * length * math.sqrt(y @ inverse @ y):
             self._pairs.append((s, y))
         # Steps that each lie within the noise must not add up to a climb.
         if unsound or gain <= 0 or there.bound > self._lowest + 2 * noise:
@@ -108,6 +110,8 @@ class Descent:
 
         Most of the error is the same from step to step, so the `last` χ is pressed further.
         """
+        if self.method.chi is None:
+            tolerance /= 30  # exact steps are cheap, and long plateaus precede the last gains
         energies, gains, blocked = [self.point.bound], [], []
         for done in range(iterations):
             if self.point.step.gradient_norm <= min(tolerance, 1e-7 * self.objective.width):
