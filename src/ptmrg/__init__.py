@@ -22,6 +22,7 @@ from ptmrg.measurement.observables import (
     expectation,
     magnetization,
 )
+from ptmrg.measurement.structure import StructureFactor, structure_factor
 from ptmrg.models.builtin import J1J2, XXZ, XY, Heisenberg, TransverseIsing
 from ptmrg.models.model import Model
 from ptmrg.optimisation.driver import Result, optimize
@@ -46,6 +47,7 @@ __all__ = [
     "ResourceError",
     "Result",
     "Step",
+    "StructureFactor",
     "TransverseIsing",
     "__version__",
     "classical",
@@ -60,4 +62,5 @@ __all__ = [
     "optimize",
     "runs",
     "scaling",
+    "structure_factor",
 ]

@@ -7,7 +7,7 @@ horizontal legs between them.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,16 @@ class Threaded(NamedTuple):
         u, s, vh = st.svd(operator, cutoff=8 * float(np.finfo(operator.dtype).eps))
         first = st.einsum("pk,puldr->uldrk", st.tensordot(u, s, 1), layer.open_site)
         return cls(first, st.einsum("kp,puldr->uldrk", vh, layer.open_site))
+
+    def products(self) -> Iterator[tuple[st.Tensor, st.Tensor]]:
+        """The two sites for each value of the thread, whose charge they then carry themselves."""
+        thread = self.first.legs[4]
+        leg = thread.dual if thread.is_dual else thread
+        charges = [charge for charge, size in leg.sectors.items() for _ in range(size)]
+        for unit, charge in zip(np.eye(leg.dim, dtype=self.first.dtype), charges, strict=True):
+            end = st.from_dense(unit, [leg], charge=charge)
+            ends = (end, end.conj()) if thread.is_dual else (end.conj(), end)
+            yield st.tensordot(self.first, ends[0], 1), st.tensordot(self.second, ends[1], 1)
 
 
 def _rightwards(site: st.Tensor) -> st.Tensor:
@@ -73,6 +83,10 @@ class RowBuilder:
             row.append(self.plain[index] if piece is None else piece)
         return row
 
+    def marked(self, site: st.Tensor, x: int) -> Row:
+        """The row with one site replaced, perhaps by one that carries charge."""
+        return self._row({x: site})
+
     def _passing(self, thread: st.Space) -> st.Tensor:
         """A site that a thread crosses on its way to the right."""
         through = st.identity(thread.dual, dtype=self._site.dtype)
@@ -92,6 +106,30 @@ class RowBuilder:
             newest = self._grow(self._grow(None, first, position - 1), second, position)
             total = self._grow(total, self._site, position) + newest
         return [[total, *self.plain[1:]]]
+
+    def summed(
+        self, first: st.Tensor, second: st.Tensor, sign: int
+    ) -> list[tuple[st.Tensor, st.Tensor, st.Tensor | None]]:
+        """For each piece, sums over its sites, weighted by sign^x, of two sites without a thread.
+
+        They are: the first alone, the second alone, and the first anywhere left of the second.
+        """
+        sums: list[tuple[st.Tensor, st.Tensor, st.Tensor | None]] = [(first, second, None)]
+        for position in range(1, self.lengths[0]):
+            (a, b, both), weight = sums[-1], sign**position
+            pairs = self._grow(a, second * weight, position)
+            if both is not None:
+                pairs = pairs + self._grow(both, self._site, position)
+            a, b = (
+                self._grow(old, self._site, position) + self._grow(None, new * weight, position)
+                for old, new in ((a, first), (b, second))
+            )
+            sums.append((a, b, pairs))
+        starts = itertools.accumulate(self.lengths[:-1], initial=0)
+        return [
+            (a * sign**start, b * sign**start, both)
+            for start, (a, b, both) in zip(starts, (sums[n - 1] for n in self.lengths), strict=True)
+        ]
 
     def across(self, pair: Threaded, upper: int, lower: int) -> Stack:
         """The term between two rows, at two positions in the first piece."""

@@ -12,6 +12,7 @@ and those vectors fixed, so it approximates the exact gradient, not that of the 
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,7 +22,8 @@ import symtn as st
 from ptmrg.contraction.irreps import RingSymmetry
 from ptmrg.contraction.isometries import grow_isometries
 from ptmrg.contraction.pieces import RowBuilder, Threaded
-from ptmrg.contraction.terms import DIAGONAL, RIGHT, Expectation, Term
+from ptmrg.contraction.sweep import sweep_expectation
+from ptmrg.contraction.terms import DIAGONAL, EVERYWHERE, RIGHT, Expectation, Term
 from ptmrg.contraction.traces import Stack, torus_traces
 from ptmrg.peps.layer import DoubleLayer
 
@@ -64,6 +66,9 @@ def ring_expectation(
     chain, discarded = grow_isometries(site, pair, lengths[0], chi)
     rows = RowBuilder(layer.site, chain, lengths)
     symmetry = RingSymmetry(() if L % 2 else ((rows.plain[0].legs[0].dual,),) * 2)
+    if terms[0].offset in EVERYWHERE:
+        found = sweep_expectation(layer, terms, rows, symmetry, vectors)
+        return dataclasses.replace(found, discarded=discarded)
     placements = [placement for term in terms for placement in _placements(rows, layer, term)]
     stacks, weights, second = zip(*placements, strict=True)
     traces = torus_traces(rows.plain, stacks, symmetry, L, vectors)

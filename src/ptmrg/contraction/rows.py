@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from ptmrg.contraction.irreps import RingSymmetry
 from ptmrg.contraction.pieces import RowBuilder, Threaded
 from ptmrg.contraction.step import merger
-from ptmrg.contraction.terms import DIAGONAL, Expectation, Term
+from ptmrg.contraction.sweep import sweep_expectation
+from ptmrg.contraction.terms import DIAGONAL, EVERYWHERE, Expectation, Term
 from ptmrg.contraction.traces import Stack, torus_traces
 from ptmrg.peps.layer import DoubleLayer
 
@@ -37,8 +38,11 @@ def rows_expectation(
     for length in range(2, lengths[0] + 1):
         chain.append(merger([leg] * (length - 1), leg, layer.site.dtype.type))
     rows = RowBuilder(layer.site, chain, lengths)
+    symmetry = RingSymmetry(tuple(cells), reflects=True)
+    if terms[0].offset in EVERYWHERE:
+        return sweep_expectation(layer, terms, rows, symmetry, vectors)
     placements = [_placements(rows, Threaded.of(layer, term), term, L) for term in terms]
     stacks = [stack for group in placements for stack in group]
     weights = [1 / len(group) for group in placements for _ in group]
-    traces = torus_traces(rows.plain, stacks, RingSymmetry(tuple(cells), reflects=True), L, vectors)
+    traces = torus_traces(rows.plain, stacks, symmetry, L, vectors)
     return Expectation(traces.mean(weights), noise=traces.noise(weights))

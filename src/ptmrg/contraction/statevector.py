@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import functools
+import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import autograd.numpy as anp
 
 import symtn as st
-from ptmrg.contraction.terms import Expectation, Term
+from ptmrg.contraction.terms import ALTERNATING, EVERYWHERE, Expectation, Term
 from ptmrg.contraction.transfer import rescaled
 from ptmrg.errors import ContractionError
 
@@ -35,15 +37,17 @@ def _halves(tensor: st.Tensor, L: int) -> tuple[st.Tensor, st.Tensor]:
     return two, st.fuse(two, [[0, 1], 2, 3])
 
 
-def state_vector(tensor: st.Tensor, L: int) -> st.Tensor:
-    """ψ for L = 3 or 4, with a leg for each site of the first two rows and one for the rest."""
+def state_vector(tensor: st.Tensor, L: int, rows: int = 2) -> st.Tensor:
+    """ψ for L = 3 or 4, with a leg for each site of the first `rows` and one for the rest."""
     halves = _halves(tensor, L)
     psi = st.einsum("stud,xdu->stx", *halves)
     net, upper, lower = map(st.norm, st.stop_gradient((psi, *halves)))
     if not net > 1e-10 * upper * lower:
         raise ContractionError(f"the state vanishes on the {L}×{L} torus")
     spin = tensor.legs[0]
-    for axis in (1, 0):
+    if rows == 3:
+        psi = st.split(psi, 2, psi.legs[:2])
+    for axis in reversed(range(rows)):
         legs = [spin if L == 3 or (axis + x) % 2 == 0 else spin.dual for x in range(L)]
         psi = st.split(psi, axis, [st.fuse_spaces(legs[:2]), st.fuse_spaces(legs[2:])])
         psi = st.split(st.split(psi, axis + 1, legs[2:]), axis, legs[:2])
@@ -59,8 +63,19 @@ def pair_density(psi: st.Tensor, L: int, offset: tuple[int, int]) -> Any:
     return density / anp.trace(density)
 
 
+def _offsets(term: Term, L: int) -> dict[tuple[int, int], float]:
+    """The pairs of sites in a term, with their weights, up to the square's symmetry."""
+    if term.offset not in EVERYWHERE:
+        return {term.offset: 1.0}
+    weights: dict[tuple[int, int], float] = defaultdict(float)
+    distances = [min(step, L - step) for step in range(L)]
+    for x, y in list(itertools.product(distances, repeat=2))[1:]:
+        weights[max(x, y), min(x, y)] += (-1 if term.offset == ALTERNATING else 1) ** (x + y) / L**2
+    return weights
+
+
 def statevector_expectation(tensor: st.Tensor, terms: Sequence[Term], L: int) -> Expectation:
-    density = functools.cache(
-        functools.partial(pair_density, rescaled(state_vector(tensor, L))[0], L)
-    )
-    return Expectation(sum(anp.sum(density(term.offset) * term.matrix) for term in terms))
+    pairs = [(at, w * term.matrix) for term in terms for at, w in _offsets(term, L).items()]
+    psi = state_vector(tensor, L, rows=max(2, *(y + 1 for (_, y), _ in pairs)))
+    density = functools.cache(functools.partial(pair_density, rescaled(psi)[0], L))
+    return Expectation(sum(anp.sum(density(offset) * matrix) for offset, matrix in pairs))

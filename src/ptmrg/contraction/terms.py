@@ -10,6 +10,9 @@ import numpy as np
 
 RIGHT = (1, 0)
 DIAGONAL = (1, 1)
+# In place of an offset: the sum over all other sites, plain or with the sign (−1)^(x + y), divided
+# by the number of sites. Such terms are contracted apart from all others.
+UNIFORM, ALTERNATING = EVERYWHERE = (-1, -1), (-1, 0)
 
 
 class Term(NamedTuple):

@@ -26,6 +26,19 @@ class Traces(NamedTuple):
     shares: Any
     probes: list[np.ndarray]
 
+    @classmethod
+    def of(cls, parts: Sequence[Any], probes: list[np.ndarray], dtype: Any, rows: int) -> Traces:
+        """From each batch's logarithms of a common factor, its norms and its other values."""
+        table = anp.concatenate(parts, axis=1) if parts else np.zeros((2, 0))
+        logs = getval(table)[0]
+        shares = table[1:] * np.exp(logs - logs.max(initial=-1e300))
+        norm = anp.sum(shares[0])
+        # On an odd torus the terms have both signs, and what is left of them may be rounding.
+        gross = sum(np.exp(getval(part)[0, 0] - logs.max()) for part in parts)
+        if not getval(norm) > np.sqrt(np.finfo(dtype).eps) * gross:
+            raise ContractionError(f"the state has no norm left on the {rows}×{rows} torus")
+        return cls(shares / norm, probes)
+
     def mean(self, weights: Sequence[float]) -> Any:
         return anp.dot(np.asarray(weights), anp.sum(self.shares[1:], axis=1))
 
@@ -37,7 +50,7 @@ class Traces(NamedTuple):
         return float(np.sqrt(sum(len(p) * residual[p].var(ddof=1) for p in self.probes)))
 
 
-def _overlaps(bra: st.Tensor, ket: st.Tensor) -> Any:
+def overlaps(bra: st.Tensor, ket: st.Tensor) -> Any:
     """⟨bra|ket⟩ for each vector of two batches."""
     rest = list(range(1, bra.ndim))
     # Long sums lose digits in single precision.
@@ -62,7 +75,7 @@ def _shares(
         if n in needed:
             powers[n] = batch
     above, below = _halves(rows)
-    norms, common = _overlaps(powers[below], powers[above]), logs[above] + logs[below]
+    norms, common = overlaps(powers[below], powers[above]), logs[above] + logs[below]
     values = []
     for stack in stacks:
         above, below = _halves(rows - len(stack))
@@ -73,7 +86,7 @@ def _shares(
         ):
             for row in stack:
                 ket = row.apply(ket)
-            total = total + _overlaps(bra, ket)
+            total = total + overlaps(bra, ket)
         values.append(total * np.exp(logs[above] + logs[below] - common) / symmetry.length)
     vanishes = not np.any(getval(norms))
     return anp.stack([np.full(batch.shape[0], -1e300 if vanishes else common), norms, *values])
@@ -99,12 +112,4 @@ def torus_traces(
         return _shares(batch, first, others, symmetry, rows)
 
     parts = checkpointed_map(job, seam.batches, shared, threaded=bare.worth_threads)
-    table = anp.concatenate(parts, axis=1) if parts else np.zeros((2, 0))
-    logs = getval(table)[0]
-    shares = table[1:] * np.exp(logs - logs.max(initial=-1e300))
-    norm = anp.sum(shares[0])
-    # On an odd torus the terms have both signs, and what is left of them may be rounding.
-    gross = sum(np.exp(getval(part)[0, 0] - logs.max()) for part in parts)
-    if not getval(norm) > np.sqrt(np.finfo(plain[0].dtype).eps) * gross:
-        raise ContractionError(f"the state has no norm left on the {rows}×{rows} torus")
-    return Traces(shares / norm, seam.probes)
+    return Traces.of(parts, seam.probes, plain[0].dtype, rows)

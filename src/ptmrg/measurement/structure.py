@@ -1,0 +1,60 @@
+"""The structure factor at the ordering wave vector, and the squared order parameter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+
+from ptmrg.contraction.terms import ALTERNATING, UNIFORM, Term
+from ptmrg.measurement.observer import Observation, Observer, Options
+from ptmrg.models.model import Model
+from ptmrg.peps.state import PEPS
+
+
+@dataclass(frozen=True, kw_only=True)
+class StructureFactor(Observation):
+    """`value` is S(Q) = Σ ⟨Sᵢ·Sⱼ⟩ exp(iQ·(i − j)) / N, over all i and j of the N sites."""
+
+    m_squared: float
+    """The squared order parameter m²(L) = S(Q) / N."""
+    m_squared_error: float
+
+
+def structure_factor(
+    state: PEPS,
+    model: Model,
+    L: int,
+    *,
+    axes: str | None = None,
+    staggered: bool | None = None,
+    **options: Unpack[Options],
+) -> StructureFactor:
+    """The structure factor at Q = (π, π) if the order is `staggered`, else at Q = 0.
+
+    It sums the spin components in `axes`. Both default to the model's order parameter, as in
+    `magnetization`. `options` are those of `measure`, and `tolerance` applies to m².
+
+    >>> import ptmrg
+    >>> neel = ptmrg.PEPS.from_dense([[[[[1]]]], [[[[0]]]]])
+    >>> found = structure_factor(neel, ptmrg.Heisenberg(), L=10)
+    >>> round(found.value, 10), round(found.m_squared, 10)
+    (25.5, 0.255)
+    """
+    observer = Observer(state, model, L, options)
+    order, sites = observer.order(axes, staggered), observer.L**2
+    sums = {offset: np.zeros((observer.dim**2,) * 2) for offset in (UNIFORM, ALTERNATING)}
+    for axis in order.axes:
+        # The sublattice rotation already staggers the components that it turns.
+        offset = UNIFORM if model._frame.turns(axis) == order.staggered else ALTERNATING
+        sums[offset] += model._pair(axis, 0).real
+    pairs = [Term.of(order.unit**2 * m, offset) for offset, m in sums.items() if m.any()]
+    squares = np.sum([model._spin(axis, 0) @ model._spin(axis, 0) for axis in order.axes], 0)
+    own = observer.term(order.unit**2 * squares.real / sites)
+    value, error = map(np.sum, observer.estimates([[own], pairs]))
+    return StructureFactor(
+        m_squared=float(value),
+        m_squared_error=float(error),
+        **observer.fields(sites * value, sites * error),
+    )
