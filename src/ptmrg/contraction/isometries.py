@@ -11,7 +11,7 @@ them no weight at all, and the gradient is wrong without them.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import symtn as st
@@ -34,6 +34,7 @@ _MOST_ROWS = 16
 class Isometries(NamedTuple):
     chain: list[st.Tensor]  # each W[half row so far, new site, longer half row]
     discarded: list[float]  # the weight that each one drops from the density matrix
+    missed: list[float]  # the weights dropped, in all, of the `marked` and the `last` states
 
 
 class _Halves(NamedTuple):
@@ -41,12 +42,12 @@ class _Halves(NamedTuple):
 
     bare: st.Tensor  # its thread has dimension 1
     bonds: st.Tensor  # so has this one: the sum of a term over all bonds
-    first: st.Tensor  # one end of the term, on the first site
+    marked: st.Tensor  # the sum of the marks, such as one end of the term on the first site
     last: st.Tensor  # one end of the term, on the last site
 
 
 def _widened(
-    halves: _Halves, sites: _Halves, second: st.Tensor, isometry: st.Tensor
+    halves: _Halves, sites: _Halves, second: st.Tensor, isometry: st.Tensor, mark: st.Tensor | None
 ) -> Iterator[st.Tensor]:
     """Each variant with one more site, its upper legs cut and its lower ones still apart.
 
@@ -65,7 +66,8 @@ def _widened(
     yield beside(halves.bare, unit)
     closing = st.einsum("uldrk,uax,arbckq->xldbcq", halves.last, upper, second)
     yield beside(halves.bonds, unit) + closing
-    yield beside(halves.first, unit)
+    marked = beside(halves.marked, unit)
+    yield marked if mark is None else marked + beside(halves.bare, mark)
     yield beside(halves.bare, sites.last)
 
 
@@ -115,46 +117,65 @@ def _without_thread(half: st.Tensor) -> st.Tensor:
 
 
 def _refined(
-    variants: Iterator[st.Tensor], guess: st.Tensor, rows: int, chi: int, *, excite: bool
-) -> tuple[st.Tensor, float]:
-    """A better isometry, from the torus that `guess` makes, and the bare weight that it drops."""
+    variants: Iterator[st.Tensor], guess: st.Tensor, rows: int, chi: int, shares: Sequence[float]
+) -> tuple[st.Tensor, list[float]]:
+    """A better isometry, from the torus that `guess` makes, and what each variant loses."""
     wide = rescaled(next(variants))[0]
     row = Transfer.of([rescaled(_without_thread(_narrowed(wide, guess)))[0]] * 2)
-    batches = _thermal_vectors(row, rows, _VECTORS[excite])
+    batches = _thermal_vectors(row, rows, _VECTORS[bool(shares)])
     if not batches:
         raise ContractionError("the state vanishes on the torus")
-    mixed = bare = _density(batches, row, wide)
-    if excite:
+    mixed = _density(batches, row, wide)
+    densities = [mixed]
+    if shares:
         sample = _dominant(batches, row)
-        for wide in variants:
-            mixed = mixed + _density(sample, row, rescaled(wide)[0]) * _EXCITED
+        for wide, share in zip(variants, shares, strict=True):
+            densities.append(_density(sample, row, rescaled(wide)[0]))
+            mixed = mixed + densities[-1] * share
     isometry = st.dominant_subspace(mixed, max_dim=chi)[0]
-    kept = st.einsum("uax,uaUA,UAx->", isometry.conj(), bare, isometry).item()
-    return isometry.astype(guess.dtype), max(1 - float(kept), 0.0)
+    lost = [
+        st.trace(density, [0, 1], [2, 3]).item()
+        - st.einsum("uax,uaUA,UAx->", isometry.conj(), density, isometry).item()
+        for density in densities
+    ]
+    return isometry.astype(guess.dtype), [max(float(weight), 0.0) for weight in lost]
 
 
-def grow_isometries(site: st.Tensor, pair: Threaded, length: int, chi: int) -> Isometries:
-    """The isometries of a half row of `length` sites, on which the term `pair` is measured."""
-    found, dtype = Isometries([], []), site.dtype
+def grow_isometries(
+    site: st.Tensor,
+    pair: Threaded,
+    length: int,
+    chi: int,
+    marks: Mapping[int, st.Tensor],
+    share: float | None = None,
+) -> Isometries:
+    """The isometries of a half row of `length` sites, on which the term `pair` is measured.
+
+    `marks` are sites with an operator and a thread, by position. `share` replaces the usual one
+    for the states that a single operator excites.
+    """
+    found, dtype = Isometries([], [], [0.0, 0.0]), site.dtype
     unit, second = st.fuse(site, [0, 1, 2, 3, []]), st.fuse(pair.second, [0, 1, 2, 3, 4, []])
-    halves = sites = _Halves(unit, unit * 0, pair.first, pair.first)
+    # Fusing with `unit`'s thread turns a dual one round, so do that at the outset.
+    marks = {x: st.flip(m, [4]) if m.legs[4].is_dual else m for x, m in marks.items()}
+    halves = sites = _Halves(unit, unit * 0, marks.get(0, marks[min(marks)] * 0), pair.first)
     for count in range(2, length + 1):
-        half, discarded = _without_thread(halves.bare), 0.0
+        half, discarded, mark = _without_thread(halves.bare), 0.0, marks.get(count - 1)
         if half.shape[0] * site.shape[0] <= chi:
             isometry = merger(half.legs[:1], site.legs[0], dtype.type)
         else:
             gram = upper_gram(half, site).astype(float)
             isometry = st.dominant_subspace(gram, max_dim=chi)[0].astype(dtype)
             rows = min(2 * count, _MOST_ROWS)
-            for excite in (False, True):
-                variants = _widened(halves, sites, second, isometry)
-                isometry, discarded = _refined(variants, isometry, rows, chi, excite=excite)
+            for shares in ([], [_EXCITED, share or _EXCITED, share or _EXCITED]):
+                variants = _widened(halves, sites, second, isometry, mark)
+                isometry, lost = _refined(variants, isometry, rows, chi, shares)
+            discarded, found.missed[:] = lost[0], (found.missed[0] + lost[2], lost[3])
         found.chain.append(isometry)
         found.discarded.append(discarded)
         if count < length:
-            grown = [
-                _narrowed(wide, isometry) for wide in _widened(halves, sites, second, isometry)
-            ]
+            variants = _widened(halves, sites, second, isometry, mark)
+            grown = [_narrowed(wide, isometry) for wide in variants]
             size = float(st.norm(grown[0])) or 1.0
             halves = _Halves(*(half / size for half in grown))
     return found

@@ -1,7 +1,7 @@
 """Pieces of a row: runs of sites compressed into one tensor, bare or holding operators.
 
 A two-site operator is a pair of sites joined by a thread, an extra index that is fused into the
-horizontal legs between them.
+horizontal legs between neighbours. Sites further apart take one value of the thread at a time.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ import numpy as np
 
 import symtn as st
 from ptmrg.contraction.step import join
-from ptmrg.contraction.terms import Term
+from ptmrg.contraction.terms import RIGHT, Term
 from ptmrg.contraction.traces import Stack
 from ptmrg.contraction.transfer import Row
 from ptmrg.peps.layer import DoubleLayer
@@ -27,11 +27,14 @@ class Threaded(NamedTuple):
     second: st.Tensor
 
     @classmethod
-    def of(cls, layer: DoubleLayer, term: Term) -> Threaded:
-        operator = layer.operator(term.matrix, term.sublattices)
-        u, s, vh = st.svd(operator, cutoff=8 * float(np.finfo(operator.dtype).eps))
+    def of(cls, layer: DoubleLayer, term: Term, *others: Term) -> Threaded:
+        """With `others`, the first site's thread runs over the operators of all the terms."""
+        operators = [layer.operator(t.matrix, t.sublattices) for t in (term, *others)]
+        rounding = 8 * float(np.finfo(layer.site.dtype).eps)
+        u, s, vh = st.svd(st.direct_sum(operators, [1]), cutoff=rounding)
         first = st.einsum("pk,puldr->uldrk", st.tensordot(u, s, 1), layer.open_site)
-        return cls(first, st.einsum("kp,puldr->uldrk", vh, layer.open_site))
+        ends = st.restrict(vh, 1, operators[0].legs[1])
+        return cls(first, st.einsum("kp,puldr->uldrk", ends, layer.open_site))
 
     def products(self) -> Iterator[tuple[st.Tensor, st.Tensor]]:
         """The two sites for each value of the thread, whose charge they then carry themselves."""
@@ -83,20 +86,14 @@ class RowBuilder:
             row.append(self.plain[index] if piece is None else piece)
         return row
 
-    def marked(self, site: st.Tensor, x: int) -> Row:
-        """The row with one site replaced, perhaps by one that carries charge."""
-        return self._row({x: site})
-
-    def _passing(self, thread: st.Space) -> st.Tensor:
-        """A site that a thread crosses on its way to the right."""
-        through = st.identity(thread.dual, dtype=self._site.dtype)
-        return st.fuse(st.tensordot(self._site, through, 0), [0, [1, 4], 2, [3, 5]])
-
-    def along(self, pair: Threaded, start: int, distance: int) -> Stack:
-        """The term between two sites of one row."""
-        sites = {start: _rightwards(pair.first), start + distance: _leftwards(pair.second)}
-        between = range(start + 1, start + distance)
-        return [self._row(sites | {x: self._passing(pair.first.legs[4]) for x in between})]
+    def apart(self, pair: Threaded, start: int, offset: tuple[int, int]) -> list[Stack]:
+        """Stacks that add up to the term, with its first site at `start`."""
+        end = start + offset[0]
+        if offset == RIGHT:
+            return [[self._row({start: _rightwards(pair.first), end: _leftwards(pair.second)})]]
+        if not offset[1]:
+            return [[self._row({start: a, end: b})] for a, b in pair.products()]
+        return [[self._row({start: a}), self._row({end: b})] for a, b in pair.products()]
 
     def inner_bonds(self, pair: Threaded) -> Stack:
         """The sum of a nearest-neighbour term over all bonds inside the first piece."""
@@ -130,16 +127,3 @@ class RowBuilder:
             (a * sign**start, b * sign**start, both)
             for start, (a, b, both) in zip(starts, (sums[n - 1] for n in self.lengths), strict=True)
         ]
-
-    def across(self, pair: Threaded, upper: int, lower: int) -> Stack:
-        """The term between two rows, at two positions in the first piece."""
-        rows = []
-        for site, position, axis in ((pair.first, upper, 2), (pair.second, lower, 0)):
-            thread, piece = site.legs[4], self._grow(None, _rightwards(site), position)
-            for later in range(position + 1, self.lengths[0]):
-                piece = self._grow(piece, self._passing(thread), later)
-            # The thread leaves by the piece's right edge and turns into its vertical leg.
-            opened = st.split(piece, 3, [self._site.legs[3], thread])
-            turned = st.fuse(opened, [[i, 4] if i == axis else i for i in range(4)])
-            rows.append([turned, *self.plain[1:]])
-        return rows

@@ -13,6 +13,7 @@ and those vectors fixed, so it approximates the exact gradient, not that of the 
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,12 +21,15 @@ from autograd.tracer import getval
 
 import symtn as st
 from ptmrg.contraction.irreps import RingSymmetry
-from ptmrg.contraction.isometries import grow_isometries
+from ptmrg.contraction.isometries import Isometries, grow_isometries
 from ptmrg.contraction.pieces import RowBuilder, Threaded
-from ptmrg.contraction.sweep import sweep_expectation
+from ptmrg.contraction.sweep import summed_marks, sweep_expectation
 from ptmrg.contraction.terms import DIAGONAL, EVERYWHERE, RIGHT, Expectation, Term
 from ptmrg.contraction.traces import Stack, torus_traces
 from ptmrg.peps.layer import DoubleLayer
+
+# The share of excited states that pass from row to row, between two operators.
+_PASSING = 0.1
 
 Placement = tuple[Stack, float, float]
 """Rows with a term in them, their weight in the result, and their weight in a second opinion."""
@@ -33,21 +37,24 @@ Placement = tuple[Stack, float, float]
 
 def _placements(rows: RowBuilder, layer: DoubleLayer, term: Term) -> list[Placement]:
     pair, half = Threaded.of(layer, term), rows.lengths[0]
-    if term.offset == RIGHT:
-        # The errors of the bonds inside a half and of the one between halves partly cancel.
-        return [
-            (rows.inner_bonds(pair), 1 / half, 1 / (half - 1)),
-            (rows.along(pair, half - 1, 1), 1 / half, 0.0),
-        ]
-    if term.offset == DIAGONAL:
-        x = half - 2
-        return [(rows.across(pair, x, x + 1), 1.0, 0.0), (rows.across(pair, 1, 0), 0.0, 1.0)]
-    distance = term.offset[0]
-    start = max(half - 1 - distance, 0)
-    return [
-        (rows.along(pair, start, distance), 0.5, 1.0),
-        (rows.along(pair, start + 1, distance), 0.5, 0.0),
-    ]
+    # Only on a half row's last site, and where it is marked, are an operator's states kept.
+    stacks = rows.apart(pair, half - 1, term.offset)
+    if term.offset != RIGHT:
+        return [(stack, 1.0, 1.0) for stack in stacks]
+    # The errors of the bonds inside a half and of the one between halves partly cancel.
+    return [(rows.inner_bonds(pair), 1 / half, 1 / (half - 1)), (stacks[0], 1 / half, 0.0)]
+
+
+def _isometries(layer: DoubleLayer, terms: Sequence[Term], length: int, chi: int) -> Isometries:
+    pair = Threaded.of(layer, *terms)
+    if terms[0].offset in EVERYWHERE:
+        marks = summed_marks(layer, terms, length)
+    else:
+        marks = {term.offset[0] - 1: pair.first for term in terms}
+    share = _PASSING if any(term.offset in (DIAGONAL, *EVERYWHERE) for term in terms) else None
+    site, pair = st.stop_gradient((layer.site, pair))
+    marks = {x: st.stop_gradient(mark) for x, mark in marks.items()}
+    return grow_isometries(site, pair, length, chi, marks, share)
 
 
 def seam_vectors(d: int, L: int, chi: int) -> int | None:
@@ -62,13 +69,16 @@ def ring_expectation(
     layer: DoubleLayer, terms: Sequence[Term], L: int, chi: int, vectors: int | None
 ) -> Expectation:
     lengths = [L - L // 2, L // 2]
-    site, pair = st.stop_gradient((layer.site, Threaded.of(layer, terms[0])))
-    chain, discarded = grow_isometries(site, pair, lengths[0], chi)
+    chain, discarded, missed = _isometries(layer, terms, lengths[0], chi)
+    # An operator links the dropped part of the bare states to that of the states that it excites.
+    # A diagonal has a truncation between its two sites, so it always needs some caution.
+    cautions = [max(term.caution, term.offset == DIAGONAL) * term.width for term in terms]
+    leak = sum(cautions) * math.sqrt(max(discarded, default=0.0) * max(missed))
     rows = RowBuilder(layer.site, chain, lengths)
     symmetry = RingSymmetry(() if L % 2 else ((rows.plain[0].legs[0].dual,),) * 2)
     if terms[0].offset in EVERYWHERE:
         found = sweep_expectation(layer, terms, rows, symmetry, vectors)
-        return dataclasses.replace(found, discarded=discarded)
+        return dataclasses.replace(found, leak=leak, discarded=discarded)
     placements = [placement for term in terms for placement in _placements(rows, layer, term)]
     stacks, weights, second = zip(*placements, strict=True)
     traces = torus_traces(rows.plain, stacks, symmetry, L, vectors)
@@ -76,5 +86,6 @@ def ring_expectation(
         traces.mean(weights),
         noise=traces.noise(weights),
         spread=abs(float(getval(traces.mean(np.subtract(second, weights).tolist())))),
+        leak=leak,
         discarded=discarded,
     )

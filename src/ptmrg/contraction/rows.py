@@ -22,12 +22,11 @@ def piece_lengths(d: int, L: int) -> list[int]:
     return [end, *([1] * middle if d > 4 else [2] * (middle // 2) + [1] * (middle % 2)), end]
 
 
-def _placements(rows: RowBuilder, pair: Threaded, term: Term, L: int) -> list[Stack]:
-    if term.offset != DIAGONAL:
-        return [rows.along(pair, 0, term.offset[0])]
+def _placements(rows: RowBuilder, pair: Threaded, term: Term, L: int) -> list[tuple[Stack, float]]:
     # The operator must not mix the ring's irreps. With as many rows above it as below, the
     # mirror image of a diagonal is its transpose, and has the same value in every vector.
-    return [rows.across(pair, 0, 1), *([rows.across(pair, 1, 0)] if L % 2 else [])]
+    images = [(0, term.offset), *([(1, (-1, 1))] if term.offset == DIAGONAL and L % 2 else [])]
+    return [(stack, 1 / len(images)) for image in images for stack in rows.apart(pair, *image)]
 
 
 def rows_expectation(
@@ -41,8 +40,7 @@ def rows_expectation(
     symmetry = RingSymmetry(tuple(cells), reflects=True)
     if terms[0].offset in EVERYWHERE:
         return sweep_expectation(layer, terms, rows, symmetry, vectors)
-    placements = [_placements(rows, Threaded.of(layer, term), term, L) for term in terms]
-    stacks = [stack for group in placements for stack in group]
-    weights = [1 / len(group) for group in placements for _ in group]
+    placed = [p for term in terms for p in _placements(rows, Threaded.of(layer, term), term, L)]
+    stacks, weights = zip(*placed, strict=True)
     traces = torus_traces(rows.plain, stacks, symmetry, L, vectors)
     return Expectation(traces.mean(weights), noise=traces.noise(weights))

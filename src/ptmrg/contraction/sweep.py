@@ -33,8 +33,8 @@ class _Channel(NamedTuple):
     both: list[Transfer]  # A to the left of B, summed over the row's pairs
 
 
-def _products(layer: DoubleLayer, term: Term) -> Iterator[tuple[int, st.Tensor, st.Tensor]]:
-    """The sign between neighbours, and the two sites, of each product in the term."""
+def _signed(layer: DoubleLayer, term: Term) -> Iterator[tuple[int, Threaded]]:
+    """The parts of the term, each with the sign between neighbours."""
     dim, sign = math.isqrt(len(term.matrix)), -1 if term.offset == ALTERNATING else 1
     parts = {sign: term.matrix}
     if layer.staggered:
@@ -43,8 +43,15 @@ def _products(layer: DoubleLayer, term: Term) -> Iterator[tuple[int, st.Tensor, 
         parts = {sign: (term.matrix + transposed) / 2, -sign: (term.matrix - transposed) / 2}
     for sign, matrix in parts.items():
         if st.norm(layer.operator(matrix, (0, 0))):
-            pair = Threaded.of(layer, Term(matrix, UNIFORM))
-            yield from ((sign, *sites) for sites in pair.products())
+            yield sign, Threaded.of(layer, Term(matrix, UNIFORM))
+
+
+def summed_marks(layer: DoubleLayer, terms: Sequence[Term], length: int) -> dict[int, st.Tensor]:
+    """The marks whose sum is the first-order coefficient of a half row."""
+    parts = [part for term in terms for part in _signed(layer, term)]
+    return {
+        x: st.direct_sum([pair.first * sign**x for sign, pair in parts], [4]) for x in range(length)
+    }
 
 
 def _channel(rows: RowBuilder, sign: int, a: st.Tensor, b: st.Tensor) -> _Channel:
@@ -108,10 +115,11 @@ def sweep_expectation(
 ) -> Expectation:
     """The terms between one site and every other, summed and divided by the number of sites."""
     L, bare = sum(rows.lengths), Transfer.of(rows.plain)
-    channels = [_channel(rows, *product) for term in terms for product in _products(layer, term)]
+    parts = [part for term in terms for part in _signed(layer, term)]
+    channels = [_channel(rows, sign, *sites) for sign, pair in parts for sites in pair.products()]
     seam = find_seam(bare, symmetry, vectors, power=min(L // 2 + 1, 6))
-    parts = run_all(
+    shares = run_all(
         lambda batch: _shares(batch, bare, channels, L), seam.batches, threaded=bare.worth_threads
     )
-    traces, weights = Traces.of(parts, seam.probes, layer.site.dtype, L), [1 / L**3]
+    traces, weights = Traces.of(shares, seam.probes, layer.site.dtype, L), [1 / L**3]
     return Expectation(traces.mean(weights), noise=traces.noise(weights))

@@ -20,6 +20,8 @@ class Term(NamedTuple):
 
     matrix: np.ndarray
     offset: tuple[int, int] = RIGHT
+    caution: float = 0.0
+    """Its weight in `Expectation.leak`. The energy of a bond needs none."""
 
     @classmethod
     def of(cls, matrix: np.ndarray, offset: tuple[int, int] = RIGHT) -> Term:
@@ -49,5 +51,7 @@ class Expectation:
     """The standard deviation that random probes leave."""
     spread: float = 0.0
     """How far bonds that the symmetry makes equal came out from `value`."""
+    leak: float = 0.0
+    """The error to expect from what truncation dropped of the states that the terms excite."""
     discarded: list[float] = field(default_factory=list)
     """The weight that each truncation dropped."""

@@ -41,6 +41,7 @@ def own_error(result: Expectation, terms: Sequence[Term], method: Method) -> flo
         _DISCARDED * width(terms) * largest_discarded(result)
         + _SPREAD * result.spread
         + _NOISE * result.noise
+        + result.leak
         + rounding(terms, method)
     )
 

@@ -21,6 +21,8 @@ from ptmrg.peps.grading import neutral_entries
 from ptmrg.peps.state import PEPS
 
 _ROUNDING = 1e-14
+# Observables are not stationary as the energy is, and an order parameter is the most sensitive.
+PAIR_CAUTION, _SITE_CAUTION = 2.0, 4.0
 
 
 class Options(TypedDict, total=False):
@@ -81,12 +83,13 @@ class Observer:
 
     def term(self, matrix: np.ndarray, offset: tuple[int, int] = RIGHT) -> Term:
         """The part of a real operator, in the basis of the PEPS, that symmetry does not cancel."""
-        size = np.abs(matrix).max()
+        size, caution = np.abs(matrix).max(), PAIR_CAUTION
         if len(matrix) == self.dim:
-            matrix, offset = np.kron(matrix, np.eye(self.dim)), RIGHT
+            matrix, offset, caution = np.kron(matrix, np.eye(self.dim)), RIGHT, _SITE_CAUTION
         term = Term.of(matrix, offset)
         seen = neutral_entries(self.state.symmetry, self.dim, term.sublattices)
-        return Term(term.matrix * (seen & (np.abs(term.matrix) > _ROUNDING * size)), offset)
+        seen &= np.abs(term.matrix) > _ROUNDING * size
+        return Term(term.matrix * seen, offset, caution)
 
     def estimates(self, groups: Sequence[Sequence[Term]]) -> tuple[np.ndarray, np.ndarray]:
         """The value and the error of each sum of terms. They share the time allowed."""

@@ -8,7 +8,7 @@ from typing import Unpack
 import numpy as np
 
 from ptmrg.contraction.terms import ALTERNATING, UNIFORM, Term
-from ptmrg.measurement.observer import Observation, Observer, Options
+from ptmrg.measurement.observer import PAIR_CAUTION, Observation, Observer, Options
 from ptmrg.models.model import Model
 from ptmrg.peps.state import PEPS
 
@@ -49,7 +49,7 @@ def structure_factor(
         # The sublattice rotation already staggers the components that it turns.
         offset = UNIFORM if model._frame.turns(axis) == order.staggered else ALTERNATING
         sums[offset] += model._pair(axis, 0).real
-    pairs = [Term.of(order.unit**2 * m, offset) for offset, m in sums.items() if m.any()]
+    pairs = [Term(order.unit**2 * m, at, PAIR_CAUTION) for at, m in sums.items() if m.any()]
     squares = np.sum([model._spin(axis, 0) @ model._spin(axis, 0) for axis in order.axes], 0)
     own = observer.term(order.unit**2 * squares.real / sites)
     value, error = map(np.sum, observer.estimates([[own], pairs]))
