@@ -63,11 +63,12 @@ def _noisy(array: np.ndarray, grading: Grading, noise: np.ndarray) -> PEPS:
 def fresh(
     symmetry: str, charges: Sequence[int], terms: Sequence[Term], generator: np.random.Generator
 ) -> PEPS:
-    """The better of the two polarised product states, plus noise."""
+    """The best product state with the same Sᶻ on every site, plus noise."""
     matrix = sum(term.matrix for term in terms)
     assert isinstance(matrix, np.ndarray)
     dim = round(len(matrix) ** 0.5)
-    spin = dim - 1 if symmetry != "u1" and matrix[-1, -1] < matrix[0, 0] - 1e-12 else 0
+    energies = matrix.diagonal()[:: dim + 1]
+    spin = int(np.argmax(energies <= energies.min() + 1e-12 * np.abs(matrix).max()))
     array = np.zeros((dim, *[len(charges)] * 4))
     array[spin, 0, 0, 0, 0] = 1
     noise = _NOISE * np.asarray(generator.standard_normal(array.shape))
