@@ -36,8 +36,9 @@ logger = logging.getLogger(__name__)
 
 Split = Sequence[int] | Mapping[int, int]
 
-# A start that drops more than this at the first χ has to beat fresh ones.
-_HARD = 3e-4
+# A start with a larger error than this at the first χ, as a small torus's optimum has, must beat
+# fresh ones: they often reach a lower energy with a state that is easier to contract.
+_HARD = 1.5e-4
 _REASONS = {
     FLAT: "the energy stopped falling",
     LIMIT: "the iteration limit was reached",
@@ -184,7 +185,7 @@ def _runners(plan: Plan, search: Search) -> list[Descent]:
         explore = origins.is_sparse(start)
         if start.D == plan.D and not explore:
             runners.append(search.begin(start, "descent"))
-            explore = runners[0].best.step.discarded > _HARD
+            explore = plan.D > 2 and runners[0].best.step.error > _HARD
         else:
             runners += [
                 search.begin(s, "race") for s in origins.grown(start, plan.splits, generator)
