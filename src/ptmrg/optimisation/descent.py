@@ -18,7 +18,7 @@ from ptmrg.contraction.methods import Method
 from ptmrg.measurement.error import LARGEST_DISCARDED
 from ptmrg.optimisation.objective import Objective, Point
 
-_FIRST_RADIUS, _LARGEST_RADIUS = 0.05, 0.15
+_FIRST_RADIUS, _LARGEST_RADIUS = 0.0125, 0.15
 _PAIRS = 100
 _METRIC_AGE = 3  # accepted steps before the metric is computed again
 _PATIENCE = 8  # evaluations over which progress is judged
@@ -44,7 +44,7 @@ class Descent:
         """Go on from a point that `method` evaluated. What is known of the curvature stays."""
         self.point = self.best = self.cautious = point
         self._lowest = point.bound
-        self.method, self._radius, self._age = method, _FIRST_RADIUS / 2, _METRIC_AGE
+        self.method, self._radius, self._age = method, _FIRST_RADIUS, _METRIC_AGE
 
     def _matrices(self) -> tuple[np.ndarray, np.ndarray]:
         """The regularised metric, and its inverse."""
@@ -120,7 +120,8 @@ class Descent:
             energies.append(self.point.bound)
             gains.append(gain)
             blocked.append(forbidden)
-            if len(gains) < _PATIENCE:
+            # The first steps only learn the stiff directions, and gain little.
+            if len(gains) < _PATIENCE * (2 if len(self._pairs) < 2 * _PATIENCE else 1):
                 continue
             # Both witnesses must see progress: the energies are noisy, and the gradients biased.
             progress = min(energies[-_PATIENCE - 1] - energies[-1], sum(gains[-_PATIENCE:]))
