@@ -24,6 +24,7 @@ from ptmrg.measurement.observables import (
 )
 from ptmrg.measurement.structure import StructureFactor, structure_factor
 from ptmrg.models.builtin import J1J2, XXZ, XY, Heisenberg, TransverseIsing
+from ptmrg.models.custom import CustomModel
 from ptmrg.models.model import Model
 from ptmrg.optimisation.driver import Result, optimize
 from ptmrg.optimisation.objective import Step
@@ -36,6 +37,7 @@ __all__ = [
     "XXZ",
     "XY",
     "ContractionError",
+    "CustomModel",
     "FileFormatError",
     "Heisenberg",
     "InputError",

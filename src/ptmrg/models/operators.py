@@ -10,7 +10,7 @@ import functools
 import re
 import unicodedata
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -87,7 +87,12 @@ def operator_matrix(operator: Operator, dim: int) -> np.ndarray:
     """
     if isinstance(operator, str):
         operator = {operator: 1}
-    if isinstance(operator, Mapping):
+    if isinstance(operator, Mapping) and set(operator) == {"real", "imag"}:
+        real, imaginary = (_given(operator[part], dim) for part in ("real", "imag"))
+        if real.shape != imaginary.shape:
+            raise InputError("the real and imaginary parts of a matrix differ in shape")
+        matrix = real + 1j * imaginary
+    elif isinstance(operator, Mapping):
         parts = [
             _named(name, dim) * finite_number(f"the coefficient of {name!r}", coefficient)
             for name, coefficient in operator.items()
@@ -100,3 +105,13 @@ def operator_matrix(operator: Operator, dim: int) -> np.ndarray:
     if not (np.abs(matrix) < _LARGEST).all():
         raise InputError(f"an operator's entries must be finite and below {_LARGEST:g}")
     return matrix.astype(complex)
+
+
+def plain_operator(operator: Operator, dim: int) -> dict[str, Any]:
+    """The operator as a table that JSON can hold, and that `operator_matrix` reads."""
+    matrix = operator_matrix(operator, dim)
+    if isinstance(operator, str):
+        return {operator: 1.0}
+    if isinstance(operator, Mapping) and "real" not in operator:
+        return {name: float(coefficient) for name, coefficient in sorted(operator.items())}
+    return {"real": matrix.real.tolist(), "imag": matrix.imag.tolist()}

@@ -8,10 +8,13 @@ from typing import Any
 
 from ptmrg.errors import InputError
 from ptmrg.models.builtin import J1J2, XXZ, XY, Heisenberg, TransverseIsing
+from ptmrg.models.custom import CustomModel
 from ptmrg.models.model import Model
 from ptmrg.models.names import known_name
 
-MODELS: dict[str, Any] = {kind.name: kind for kind in (TransverseIsing, XY, Heisenberg, XXZ, J1J2)}
+MODELS: dict[str, Any] = {
+    kind.name: kind for kind in (TransverseIsing, XY, Heisenberg, XXZ, J1J2, CustomModel)
+}
 
 
 def _couplings(kind: Any) -> dict[str, bool]:

@@ -8,12 +8,15 @@ from ptmrg.scaling.fits import (
     fit_dimension,
     fit_gapped,
 )
+from ptmrg.scaling.order import OrderFit, fit_order
 
 __all__ = [
     "CriticalFit",
     "DimensionFit",
     "GappedFit",
+    "OrderFit",
     "fit_critical",
     "fit_dimension",
     "fit_gapped",
+    "fit_order",
 ]

@@ -1,0 +1,65 @@
+"""The best product states of a Hamiltonian, which show what order it favours."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+_RANDOM_STARTS = 8
+_STEPS = 400
+
+
+class Cell(NamedTuple):
+    """For each site of a unit cell, its neighbours along x, along y and across the diagonal."""
+
+    right: list[int]
+    below: list[int]
+    across: list[int]
+
+
+UNIFORM = Cell([0], [0], [0])
+CHECKERBOARD = Cell([1, 0], [1, 0], [0, 1])
+PLAQUETTE = Cell([1, 0, 3, 2], [2, 3, 0, 1], [3, 2, 1, 0])
+
+
+def product_states(
+    bond: np.ndarray, diagonal: np.ndarray, cell: Cell
+) -> tuple[np.ndarray, np.ndarray]:
+    """Energies per site, and states [start, site, spin], of descents from several starts.
+
+    The first starts are the basis states, which keep whatever symmetry the terms have. The states
+    are real if the matrices are.
+    """
+    dim, generator = math.isqrt(len(bond)), np.random.default_rng(0)
+    shape = (_RANDOM_STARTS, len(cell.right), dim)
+    noise = np.asarray(generator.standard_normal(shape))
+    if np.iscomplexobj(bond):
+        noise = noise + 1j * generator.standard_normal(shape)
+    states = np.concatenate([np.repeat(np.eye(dim)[:, None], shape[1], 1), noise])
+    step = 1 / (4 * sum(np.ptp(np.linalg.eigvalsh(m)) for m in (bond, diagonal)) or 1)
+    # Each takes a neighbour's density matrix to the field that it exerts.
+    near, far = (
+        m.reshape((dim,) * 4).transpose(1, 3, 0, 2).reshape(dim**2, -1) for m in (bond, diagonal)
+    )
+    for _ in range(_STEPS):
+        states = states / np.linalg.norm(states, axis=-1, keepdims=True)
+        pure = (states.conj()[..., None] * states[..., None, :]).reshape(-1, shape[1], dim**2)
+        field = (pure[:, cell.right] + pure[:, cell.below]) @ near + 2 * pure[:, cell.across] @ far
+        pushed = (field.reshape(*states.shape, dim) @ states[..., None])[..., 0]
+        energies = np.sum(states.conj() * pushed, axis=-1, keepdims=True).real
+        reached, states = states, states - 2 * step * (pushed - energies * states)
+    return energies.mean(axis=(1, 2)), reached
+
+
+def pair_gain(bond: np.ndarray, state: np.ndarray) -> float:
+    """How strongly a real bond excites pairs that a real tensor can hold, less those it cannot.
+
+    Two neighbours share one real tensor, so the amplitudes of their joint excitations from the
+    product `state` form a positive matrix. It lowers the energy only where the bond's is negative.
+    """
+    others = np.eye(len(state)) - np.outer(state, state)
+    amplitudes = others @ (bond @ np.kron(state, state)).reshape(len(state), -1) @ others
+    values = np.linalg.eigvalsh(amplitudes)
+    return float(np.linalg.norm(values[values < 0]) - np.linalg.norm(values[values > 0]))
