@@ -9,6 +9,7 @@ import numpy as np
 
 _RANDOM_STARTS = 8
 _STEPS = 400
+_SETTLED = 1e-7
 
 
 class Cell(NamedTuple):
@@ -50,6 +51,8 @@ def product_states(
         pushed = (field.reshape(*states.shape, dim) @ states[..., None])[..., 0]
         energies = np.sum(states.conj() * pushed, axis=-1, keepdims=True).real
         reached, states = states, states - 2 * step * (pushed - energies * states)
+        if np.abs(states - reached).max() < _SETTLED:
+            break
     return energies.mean(axis=(1, 2)), reached
 
 

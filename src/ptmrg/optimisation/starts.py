@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -10,7 +11,8 @@ import numpy as np
 
 from ptmrg.contraction.terms import Term
 from ptmrg.errors import InputError, whole_number
-from ptmrg.peps.grading import GROUPS, Grading
+from ptmrg.models.products import UNIFORM, product_states
+from ptmrg.peps.grading import GROUPS, Grading, neutral_entries
 from ptmrg.peps.parameters import Parameters
 from ptmrg.peps.state import PEPS
 
@@ -63,14 +65,15 @@ def _noisy(array: np.ndarray, grading: Grading, noise: np.ndarray) -> PEPS:
 def fresh(
     symmetry: str, charges: Sequence[int], terms: Sequence[Term], generator: np.random.Generator
 ) -> PEPS:
-    """The best product state with the same Sᶻ on every site, plus noise."""
-    matrix = sum(term.matrix for term in terms)
-    assert isinstance(matrix, np.ndarray)
-    dim = round(len(matrix) ** 0.5)
-    energies = matrix.diagonal()[:: dim + 1]
-    spin = int(np.argmax(energies <= energies.min() + 1e-12 * np.abs(matrix).max()))
+    """The best product state that has the Z2 symmetry, or the U(1) if asked for, plus noise."""
+    dim = math.isqrt(len(terms[0].matrix))
+    # On product states, a diagonal acts as one more bond.
+    matrix = np.sum([term.matrix for term in terms], axis=0)
+    matrix = matrix * neutral_entries("u1" if symmetry == "u1" else "z2", dim, (0, 1))
+    energies, states = product_states(matrix, 0 * matrix, UNIFORM)
+    spin = int(np.argmax(energies[:dim] <= energies[:dim].min() + 1e-12 * np.abs(matrix).max()))
     array = np.zeros((dim, *[len(charges)] * 4))
-    array[spin, 0, 0, 0, 0] = 1
+    array[:, 0, 0, 0, 0] = states[spin, 0]
     noise = _NOISE * np.asarray(generator.standard_normal(array.shape))
     return _noisy(array, Grading.of(symmetry, dim, charges, spin), noise)
 
