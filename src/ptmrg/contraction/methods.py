@@ -85,6 +85,7 @@ def expectation(tensor: st.Tensor, terms: Sequence[Term], L: int, method: Method
     """The sum of the terms' expectation values on the L×L torus; differentiable in `tensor`."""
     keep_freed_memory()
     tensor = tensor / float(st.norm(st.stop_gradient(tensor)))
+    terms = [term.sorted_by_charge(tensor.symmetry) for term in terms]
     if method.name == STATE_VECTOR:
         return statevector_expectation(tensor, terms, L)
     # With the paper's closure a dense PEPS is the plain algorithm, the yardstick for the blocks.

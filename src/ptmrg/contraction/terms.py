@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+import symtn as st
+
 RIGHT = (1, 0)
 DIAGONAL = (1, 1)
 # In place of an offset: the sum over all other sites, plain or with the sign (−1)^(x + y), divided
@@ -31,6 +33,13 @@ class Term(NamedTuple):
         pair = pair + pair.transpose(1, 0, 3, 2)
         pair = pair + pair.transpose(2, 3, 0, 1)
         return cls(pair.reshape(dim * dim, -1) / 4, offset)
+
+    def sorted_by_charge(self, symmetry: st.Symmetry) -> Term:
+        """With the spin states in a block tensor's order: under Z2, the even ones come first."""
+        dim = math.isqrt(len(self.matrix))
+        order = np.argsort([symmetry.add(s, 0) for s in range(dim)], kind="stable")
+        pairs = np.add.outer(dim * order, order).ravel()
+        return self._replace(matrix=self.matrix[np.ix_(pairs, pairs)])
 
     @property
     def sublattices(self) -> tuple[int, int]:

@@ -113,6 +113,32 @@ def test_spin_one_in_a_turned_basis():
     assert found.value == pytest.approx(torus.density((0, 0), (1, 0)), abs=1e-12)
 
 
+@pytest.mark.parametrize(("spin", "modulus"), [(1, 2), (1, 0), (1.5, 2), (1.5, 0)])
+def test_larger_spins_keep_their_states_in_order_under_a_symmetry(spin, modulus):
+    array, model = (
+        random_tensor(int(2 * spin + 1), (0, -1), modulus, 9),
+        ptmrg.Heisenberg(spin=spin),
+    )
+    blocks, dense = ptmrg.PEPS.from_dense(array), ptmrg.PEPS.from_dense(array, symmetry="dense")
+    assert blocks.symmetry == ("z2" if modulus else "u1")
+    expected, slope = ptmrg.energy_and_gradient(dense, model, 4)
+    for options in ({}, {"chi": 64}, {"chi": 16, "closure": "ring"}):
+        energy, gradient = ptmrg.energy_and_gradient(blocks, model, 4, **options)
+        assert energy == pytest.approx(expected, abs=1e-10)
+        assert gradient.to_dense() == pytest.approx(slope.to_dense(), abs=1e-9)
+
+
+def test_spin_one_under_z2_against_the_state_vector():
+    array, (_, y, z) = random_tensor(3, (0, 1), 2, seed=10), spins(3)
+    model = CustomModel(spin=1, bond={"S.S": -1}, site={"Sz": 1}, rotation="none", basis="xyz")
+    state, torus = ptmrg.PEPS.from_dense(array), Torus(array, 3, [np.eye(3)] * 2)
+    found = ptmrg.density_matrix(state, model, 3, sites=2, offset=(1, 1))
+    assert found.value == pytest.approx(torus.density((0, 0), (1, 1)), abs=1e-12)
+    for options in ({}, {"chi": 16}):
+        found = ptmrg.structure_factor(state, model, 3, axes="yz", **options)
+        assert found.m_squared == pytest.approx(torus.squared_order([y, z], 1), abs=1e-12)
+
+
 @pytest.mark.parametrize("anisotropy", [-1, 8])
 def test_spin_one_reaches_the_ground_state(anisotropy):
     """The ground state lies near Sᶻ = ±1 for one anisotropy, and near Sᶻ = 0 for the other."""
