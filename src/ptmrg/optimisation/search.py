@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ptmrg.contraction.methods import STATE_VECTOR, Method, has_state_vector
-from ptmrg.contraction.terms import Term
+from ptmrg.contraction.terms import DIAGONAL, Term
 from ptmrg.measurement.ladder import SINGLE_ABOVE, first_chi
 from ptmrg.optimisation.descent import BLOCKED, FLAT, LIMIT, Descent
 from ptmrg.optimisation.objective import Journal, Objective
@@ -19,6 +19,7 @@ logger = logging.getLogger(__name__)
 # A scout leaves the product state, but stops short of the small torus's own optimum, which is
 # far more entangled than a larger torus's.
 _SCOUT_STEPS = 10
+_FRUSTRATED_SCOUT_STEPS = 2  # with diagonals, ten steps reach states that no χ contracts
 _EXACT_RACE = (30, 30)
 _TRUNCATED_RACE = (6, 10)
 
@@ -44,7 +45,10 @@ class Search:
         exact = has_state_vector(state.tensor.shape[0], state.D, 4)
         method = Method(STATE_VECTOR) if exact else Method("ring", first_chi(state.D))
         descent = dataclasses.replace(self, L=4, methods=[method]).begin(state, "scout")
-        descent.run(_SCOUT_STEPS, self.tolerance, "scout")
+        frustrated = any(term.offset == DIAGONAL for term in self.terms)
+        descent.run(
+            _FRUSTRATED_SCOUT_STEPS if frustrated else _SCOUT_STEPS, self.tolerance, "scout"
+        )
         return descent.best.step.state
 
     def race(self, runners: list[Descent]) -> Descent:
