@@ -7,6 +7,7 @@ are equal by symmetry, and the scatter of the random probes.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +16,7 @@ from ptmrg.contraction.methods import Method
 from ptmrg.contraction.terms import Expectation, Term
 
 _DISCARDED = 0.7
+_LIKELY = 0.7
 _CHANGE = 0.5
 _SPREAD = 0.5
 _NOISE = 2.5
@@ -35,15 +37,30 @@ def rounding(terms: Sequence[Term], method: Method) -> float:
     return size * (1e-6 if method.single else 1e-12)
 
 
+def _direct(result: Expectation, terms: Sequence[Term], method: Method) -> float:
+    return _SPREAD * result.spread + _NOISE * result.noise + result.leak + rounding(terms, method)
+
+
 def own_error(result: Expectation, terms: Sequence[Term], method: Method) -> float:
-    """The part of the error that one contraction can see by itself."""
-    return (
-        _DISCARDED * width(terms) * largest_discarded(result)
-        + _SPREAD * result.spread
-        + _NOISE * result.noise
-        + result.leak
-        + rounding(terms, method)
-    )
+    """The part of the error bar that one contraction can see by itself."""
+    return _DISCARDED * width(terms) * largest_discarded(result) + _direct(result, terms, method)
+
+
+def likely_error(result: Expectation, terms: Sequence[Term], method: Method) -> float:
+    """A best guess at the error, with no margin, which would hold an optimiser back.
+
+    It follows the weight dropped last: earlier isometries are judged on smaller, hotter tori.
+    """
+    discarded = max(*result.discarded[-1:], largest_discarded(result) / 3, 0.0)
+    coupling = width([_without_fields(term) for term in terms])
+    return _LIKELY * coupling * discarded + _direct(result, terms, method)
+
+
+def _without_fields(term: Term) -> Term:
+    dim = math.isqrt(len(term.matrix))
+    field = np.einsum("stSt->sS", term.matrix.reshape((dim,) * 4)) / dim
+    one = np.eye(dim)
+    return Term(term.matrix - np.kron(field, one) - np.kron(one, field))
 
 
 def ladder_error(

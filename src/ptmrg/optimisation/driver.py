@@ -283,7 +283,7 @@ def optimize(
     converged, reason = outcome == FLAT, _REASONS[outcome]
     # At a fixed χ the error bar holds the distance to the check; otherwise the check is `found`.
     gap = found.error if plan.accuracy.chi else abs(found.value - last.energy)
-    allowed = 2 * last.error + 10 * plan.tolerance + (0 if plan.accuracy.chi else found.error)
+    allowed = 3 * last.error + 10 * plan.tolerance + (0 if plan.accuracy.chi else found.error)
     if not found.reliable or gap > allowed or last.error > 2e-3 * descent.objective.width:
         converged, reason = (
             False,

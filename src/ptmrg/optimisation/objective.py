@@ -32,7 +32,7 @@ class Step:
     chi: int | None
     energy: float
     error: float
-    """A rough one, from this contraction alone."""
+    """A rough guess from this contraction alone, not an error bar."""
     discarded: float
     state: PEPS
     gradient: tuple[float, ...]
@@ -119,7 +119,7 @@ class Objective:
         except (ContractionError, st.NonFiniteError):
             usable = False
         if usable:
-            bar = error.own_error(results[0], self.terms, method)
+            bar = error.likely_error(results[0], self.terms, method)
             discarded = error.largest_discarded(results[0])
         else:
             # Worse than any state, so the step that led here is rejected.
