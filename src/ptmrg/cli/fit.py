@@ -37,7 +37,8 @@ def _label(series: Series) -> str:
 
 
 def _warn(series: Series, form: str, sizes: tuple[int, ...]) -> None:
-    rough = [r["L"] for r in series.results if r["L"] in sizes and r.get("converged") is False]
+    keys = ["converged", "magnetization_resolved"] if form == "dimension" else ["converged"]
+    rough = [r["L"] for r in series.results if r["L"] in sizes and False in map(r.get, keys)]
     if rough:
         say(f"warning: {_label(series)}: the sizes {rough} did not converge")
     model = series.model or {}

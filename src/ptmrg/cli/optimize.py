@@ -22,8 +22,6 @@ def _printer(as_json: bool) -> Callable[[dict[str, Any]], None]:
     def add(result: dict[str, Any]) -> None:
         more = [*magnetization_columns(result), Column("converged", 9), Column("point", 0)]
         table.add(result, [*ENERGY, *more])
-        if not result["reliable"]:
-            say(f"warning: {result['point']} has no fair error bar")
 
     return add
 

@@ -117,7 +117,8 @@ def keyed(
     others = [key for key in found if key not in spelling.values()]
     missing = [key for key in required if key not in found]
     if optional is None:
-        others = [key for key in others if difflib.get_close_matches(key, missing, cutoff=0.7)]
+        lacking = [key.lower() for key in missing]
+        others = [key for key in others if difflib.get_close_matches(key, lacking, cutoff=0.7)]
     if others:
         close = difflib.get_close_matches(others[0], spelling, n=1)
         advice = f"did you mean {spelling[close[0]]}?" if close else ""

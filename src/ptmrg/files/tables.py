@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import difflib
 import io
 import json
 import math
@@ -15,6 +16,7 @@ from ptmrg.models.registry import model_from_settings
 
 _FIRST = ("model", "L", "D", "chi", "energy", "error")
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
+_FITTED = ("energy", "error", "magnetization", "magnetization_error")
 _PREFIX = "model_"
 
 
@@ -79,13 +81,18 @@ def _csv_rows(text: str) -> list[tuple[int, Any]]:
 def _record(row: Any, number: int) -> dict[str, Any]:
     table = keyed(row, "the table", ["L"], None)
     table["D"] = table.pop("d", None)
+    # Other columns are free, but a misspelt one of these would drop data in silence.
+    absent = [key for key in _FITTED if key not in table]
+    for key in table.keys() - set(_FITTED):
+        if close := difflib.get_close_matches(key, absent, n=1, cutoff=0.8):
+            raise FileFormatError(f"unknown column {key!r}; did you mean {close[0]}?")
     record = {key: value for key, value in table.items() if not key.startswith(_PREFIX)}
     whole_number(f"L in line {number}", record["L"], 1)
     for key in ("D", "chi", "fixed_chi", "seed"):
         if record.get(key) is not None:
             whole_number(f"{key} in line {number}", record[key], 0)
     for key, value in record.items():
-        if key.startswith(("energy", "error", "magnetization")) and value is not None:
+        if key in _FITTED and value is not None:
             finite_number(f"{key} in line {number}", value)
     if isinstance(record.get("model"), str):
         given = {

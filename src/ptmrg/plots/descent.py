@@ -64,8 +64,8 @@ def landscape_figure(scans: Iterable[Landscape], *, title: str = "") -> Figure:
     >>> import ptmrg
     >>> tilted = ptmrg.PEPS.from_dense([[[[[0.8]]]], [[[[0.6]]]]])
     >>> scans = ptmrg.landscape(tilted, ptmrg.TransverseIsing(), L=4, chi=[4], points=11)
-    >>> len(landscape_figure(scans).axes[0].lines)
-    1
+    >>> len(landscape_figure(scans).axes)
+    2
     """
     labels = r"energy per site $\epsilon$", r"$\epsilon$ less a parabola"
     figure, both = style.panels(

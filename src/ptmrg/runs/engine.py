@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ptmrg import defaults
 from ptmrg.errors import InputError, PtmrgError, whole_number
 from ptmrg.files.reading import PathLike, naming, read_settings
 from ptmrg.files.states import state_document
@@ -83,6 +84,14 @@ class Engine:
 
     def _report(self, name: str) -> None:
         result = self._files[name].result()
+        if not result["reliable"]:
+            logger.warning("%s: the energy has no fair error bar", name)
+        if result.get("magnetization_resolved") is False:
+            logger.warning(
+                "%s: the magnetisation may not have converged, as the field barely changes the "
+                "energy; lower the tolerance, raise chi, or use ptmrg.scaling.field_response",
+                name,
+            )
         if "estimate" in result:
             gap = abs(result["estimate"] - result["energy"])
             if gap > result["estimate_error"] + result["error"]:
@@ -104,8 +113,18 @@ class Engine:
             logger.warning("%s: %s", name, contents)
         elif kind in ("done", "failed", "lost"):
             self._end(name, kind, contents)
+        elif kind == "magnetization":
+            files.add_measurement(kind, contents | self._judged(name, contents["magnetization"]))
         else:
             files.add_measurement(kind, contents)
+
+    def _judged(self, name: str, magnetization: float) -> Record:
+        """A descent converges m only if it can resolve a small part of the field's energy."""
+        if not (field := self._points[name].model.get("longitudinal")):
+            return {}
+        tolerance = self._options.get("tolerance", defaults.OPTIMIZE_TOLERANCE)
+        resolution = max(self._files[name].result()["error"], tolerance)
+        return {"magnetization_resolved": field * magnetization / 2 > 10 * resolution}
 
     def _end(self, name: str, kind: str, cause: str) -> None:
         self._running.remove(name)

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ptmrg.contraction.methods import LARGEST_CHI
 from ptmrg.errors import InputError, whole_number
 from ptmrg.files.reading import check_version, keyed, lowered
@@ -50,6 +52,10 @@ class Scan:
 
 
 def _values(value: Any) -> list[Any]:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, range) and value[MOST_POINTS:]:
+        raise InputError(f"{value} exceeds the limit of {MOST_POINTS} points")
     return list(value) if isinstance(value, list | tuple | range) else [value]
 
 
@@ -118,12 +124,17 @@ def _fixed(options: dict[str, Any], models: list[Model], start: PEPS | None) -> 
     # Naming the default symmetry is the same request as leaving it out.
     if start is None and {model.symmetries[0] for model in models} == {fixed["symmetry"]}:
         fixed["symmetry"] = None
-    return fixed | {"model": models[0].name}
+    return {"model": models[0].name, **fixed}
 
 
 def parse_scan(settings: Any, base: Path = Path(), *, single: bool = False) -> Scan:
     """Paths are relative to `base`. A `single` run keeps its folder to one model and seed."""
-    check_version(lowered(settings, "the scan").get("version", 1), 1)
+    raw = lowered(settings, "the scan")
+    check_version(raw.get("version", 1), 1)
+    if stray_keys := sorted(raw.keys() & {"delta", "field", "longitudinal", "j2", "spin"}):
+        raise InputError(f"the key {stray_keys[0]} belongs under [model], with the model's name")
+    if isinstance(raw.get("model"), Mapping) and "l" in lowered(raw["model"], "the model"):
+        raise InputError("L and the scan's other keys must stand above the line [model]")
     given = keyed(settings, "the scan", ("model", "L"), _OPTIONAL)
     table = {key: value for key, value in given.items() if value is not None}
     models, start = _models(given["model"]), _start(table, base)
@@ -159,6 +170,7 @@ def parse_scan(settings: Any, base: Path = Path(), *, single: bool = False) -> S
         )
     ]
     options = {key: table[key] for key in (*SHAPING, *LIMITS) if key in table}
+    options = {k: v.item() if isinstance(v, np.generic) else v for k, v in options.items()}
     if "symmetry" in options:
         options["symmetry"] = known_name("symmetry", options["symmetry"], ("z2", "u1", "dense"))
     start_from = [known_name("start_from", x, AXES) for x in _values(table.get("start_from", AXES))]

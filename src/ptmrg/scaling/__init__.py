@@ -9,12 +9,15 @@ from ptmrg.scaling.fits import (
     fit_gapped,
 )
 from ptmrg.scaling.order import OrderFit, fit_order
+from ptmrg.scaling.response import Response, field_response
 
 __all__ = [
     "CriticalFit",
     "DimensionFit",
     "GappedFit",
     "OrderFit",
+    "Response",
+    "field_response",
     "fit_critical",
     "fit_dimension",
     "fit_gapped",

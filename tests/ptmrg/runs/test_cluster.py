@@ -1,0 +1,63 @@
+"""Real Dask clusters, on the loopback interface and without a dashboard."""
+
+import socket
+
+import psutil
+import pytest
+
+import ptmrg
+from ptmrg.runs import run_scan
+
+distributed = pytest.importorskip("distributed")
+
+SCAN = {"model": {"name": "tfim", "field": [3.04438, 3.3]}, "L": [3, 4], "D": 2}
+PRIVATE = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+
+
+def test_killing_a_worker_loses_no_point_and_no_step(tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs=PRIVATE,
+    )
+    # The folder is relative to a directory that the workers do not share.
+    (tmp_path / "client").mkdir()
+    monkeypatch.chdir(tmp_path / "client")
+    steps, killed = [], []
+
+    def kill_once(step):
+        steps.append((step["point"], step["iteration"]))
+        if step["L"] == 4 and not killed:
+            busy = next(w for w in list(cluster.scheduler.workers.values()) if w.processing)
+            killed.append(psutil.Process(cluster.workers[busy.name].pid))
+            killed[0].kill()
+
+    with cluster:
+        address = cluster.scheduler_address
+        results = run_scan(SCAN, out="run", scheduler=address, on_step=kill_once)
+    assert [round(r["energy"], 4) for r in results] == [-3.2837, -3.2537, -3.5092, -3.4824]
+    assert "its worker died" in caplog.text
+    assert len(set(steps)) == len(steps) == sum(result["iterations"] for result in results)
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_job_queue(tmp_path):
+    pytest.importorskip("dask_jobqueue")
+    flags = ["--no-dashboard", "--host 127.0.0.1", "--dashboard-address 127.0.0.1:0"]
+    dask = {"jobqueue": "Local", "jobs": 1, "cores": 1, "memory": "2GB", "nanny": False}
+    dask |= {"scheduler_options": PRIVATE, "worker_extra_args": flags}
+    (result,) = run_scan({"model": "tfim", "L": 3, "D": 2, "dask": dask}, out=tmp_path)
+    assert round(result["energy"], 4) == -3.2837
+    with pytest.raises(ptmrg.InputError, match="did you mean memory"):
+        run_scan(SCAN | {"dask": dask | {"memroy": "1GB"}}, out=tmp_path)
+
+
+def test_an_absent_scheduler(tmp_path):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        dask = {"scheduler": f"tcp://127.0.0.1:{unused.getsockname()[1]}", "timeout": 0.3}
+        with pytest.raises(ptmrg.InputError, match="cannot reach"):
+            run_scan(SCAN | {"dask": dask}, out=tmp_path)
