@@ -40,7 +40,7 @@ def main():
     options = parser.parse_args()
     D, largest, chi = (2, 5, 16) if options.quick else (3, options.largest, options.chi)
 
-    small = {"model": "tfim", "L": [3, 4], "D": [2, D], "workers": 1}
+    small = {"model": "tfim", "L": [3, 4], "D": [2, D], "start_from": "D", "workers": 1}
     results = ptmrg.runs.run_scan(small, out=options.out / "exact")[-2:]
     large = {"model": "tfim", "L": range(5, largest + 1), "chi": chi, "max_seconds": 2}
     large["start"] = results[-1]["state"]

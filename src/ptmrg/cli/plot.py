@@ -16,7 +16,7 @@ from ptmrg.files.tables import csv_text
 from ptmrg.files.writing import write_atomically, writing
 from ptmrg.measurement.landscape import Landscape
 from ptmrg.models.names import known_name
-from ptmrg.runs.points import model_label
+from ptmrg.runs.points import couplings, model_label
 from ptmrg.runs.results import load_results, points_below
 from ptmrg.runs.storage import PointFiles, Record, read_document
 from ptmrg.scaling.series import FORMS
@@ -68,7 +68,7 @@ def _size_figures(results: list[Record], form: str, **fit: Any) -> Iterator[tupl
     from ptmrg import plots
 
     magnetised = [result for result in results if result.get("magnetization") is not None]
-    if len({str(result.get("model")) for result in magnetised}) > 1:
+    if len({str(couplings(result.get("model") or {})) for result in magnetised}) > 1:
         yield "magnetization", plots.magnetization_figure(magnetised)
     for ending, group in _by_model(results):
         if form == "dimension":

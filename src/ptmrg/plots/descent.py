@@ -43,7 +43,8 @@ def history_figure(
         main = stages == "descent"
         for axes, y in ((upper, excess), (lower, np.array([s["gradient_norm"] for s in steps]))):
             y = np.where(y > 0, y, np.nan)
-            axes.plot(x[main], y[main], color=colour, linewidth=1.2, label=style.plain(label))
+            line = np.where(main, y, np.nan)
+            axes.plot(x, line, color=colour, linewidth=1.2, label=style.plain(label))
             axes.plot(x[~main], y[~main], ".", color=colour, markersize=3)
             axes.plot(
                 x[main & rises], y[main & rises], "D", color=colour, markersize=4, mfc="white"

@@ -80,7 +80,7 @@ def _against_size(
         for chosen, more in ((used, {"label": label}), (~used, {"markerfacecolor": "white"})):
             points = L[chosen] ** power, shown(values[chosen]), errors[chosen]
             axes.errorbar(*points, linestyle="", markersize=5, **look, **more)
-    style.legend(axes)
+    style.legend(axes, "upper left" if form == "dimension" else "best")
     return figure, axes
 
 

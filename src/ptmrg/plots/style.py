@@ -49,9 +49,9 @@ def panels(xlabel: str, *ylabels: str, title: str = "") -> tuple[Figure, list[An
     return figure, stack
 
 
-def legend(axes: Any) -> None:
+def legend(axes: Any, place: str = "best") -> None:
     if count := len(axes.get_legend_handles_labels()[0]):
-        axes.legend(frameon=False, fontsize=9, ncols=1 + (count - 1) // 6)
+        axes.legend(loc=place, frameon=False, fontsize=9, ncols=1 + (count - 1) // 6)
 
 
 def legend_below(figure: Figure) -> None:

@@ -86,7 +86,9 @@ class Engine:
         result = self._files[name].result()
         if not result["reliable"]:
             logger.warning("%s: the energy has no fair error bar", name)
-        if result.get("magnetization_resolved") is False:
+        if result.get("magnetization", 0) * result["model"].get("longitudinal", 0) < 0:
+            logger.warning("%s: the magnetisation opposes the field; try another start", name)
+        elif result.get("magnetization_resolved") is False:
             logger.warning(
                 "%s: the magnetisation may not have converged, as the field barely changes the "
                 "energy; lower the tolerance, raise chi, or use ptmrg.scaling.field_response",

@@ -67,13 +67,18 @@ def _axis(name: str, value: Any, least: int, most: int | None = None) -> list[An
     return sorted({whole_number(name, v, least, most) for v in _values(value)})
 
 
+def _is_row(value: Any) -> bool:
+    return isinstance(value, list | tuple)
+
+
 def _models(settings: Any) -> list[Model]:
     """One model for each combination of the couplings that are lists."""
     if isinstance(settings, Model):
         return [settings]
     table = lowered({"name": settings} if isinstance(settings, str) else settings, "the model")
+    # A list of lists is one operator's matrix, and a name is never scanned.
     choices = {
-        key: [value] if key in ("name", "terms", "rotation") else _values(value)
+        key: [value] if key == "name" or any(map(_is_row, _values(value))) else _values(value)
         for key, value in table.items()
     }
     if not 1 <= (count := math.prod(map(len, choices.values()))) <= MOST_POINTS:

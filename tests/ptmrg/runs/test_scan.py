@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import ptmrg
+from ptmrg.files.tables import csv_text
 from ptmrg.runs import checks, load_results, local, run_scan, work
 from ptmrg.runs.scan import parse_scan
 
@@ -36,6 +37,17 @@ def test_a_scan_file_in_any_spelling(tmp_path, data):
     results = run_scan(tmp_path / "scan.toml")
     assert [(r["seed"], round(r["energy"], 4)) for r in results] == [(0, -3.5092), (1, -3.5092)]
     assert Path(results[0]["state"]).parents[2].parent == tmp_path
+
+
+def test_custom_models_are_scanned_by_their_tables_not_their_matrices(tmp_path):
+    fields = [{"Sx": -2 * field} for field in (3.04438, 3.3)]
+    bond = [[-1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, -1]]
+    model = {"name": "custom", "site": fields, "bond": bond}
+    for _ in range(2):  # the second time, the stored model must compare equal
+        results = run_scan(SMALL | {"model": model}, out=tmp_path)
+    assert [round(result["energy"], 4) for result in results] == [-3.2837, -3.5092]
+    (tmp_path / "all.csv").write_text(csv_text(results))
+    assert [r["model"] for r in load_results(tmp_path / "all.csv")] == [r["model"] for r in results]
 
 
 def test_options_reach_the_optimiser(tmp_path):
