@@ -9,6 +9,7 @@ At L=4 `measure` takes its error from the exact energy, which would cover by con
 switched off here, so that both sizes test the error bar that larger tori get.
 """
 
+import contextlib
 import dataclasses
 import functools
 import json
@@ -28,9 +29,10 @@ from ptmrg.optimisation.starts import fresh
 
 STATES = Path(__file__).parents[1] / "states"
 MODELS = {"heisenberg": ptmrg.Heisenberg(), "xy": ptmrg.XY(), "tfim": ptmrg.TransverseIsing()}
+RUNGS = {4: (24, 36, 54, 81), 6: (36, 54, 81, 122, 182)}
 AT_SIX = {
     "heisenberg": ("random 0.3", "half-optimised", "L=4", "L=6"),
-    "xy": ("L=6, chi=20", "L=4", "L=6"),
+    "xy": ("L=6, chi=20", "L=6"),
     "tfim": ("L=4", "L=6"),
 }
 
@@ -86,26 +88,27 @@ def recipes(name, model):
     }
 
 
-def cases(cache, state, model, L):
-    """(kind, true error, error bar, reliable) of each measurement of one state."""
-    terms, budget = model._terms(), ladder.Budget(np.inf, np.inf)
-    exact = cache.expectation(state.tensor, terms, L, exact_method(2, 3, L)).value
-    top = 81 if L == 4 else 182
-    for chi in (n for n in (54, 81, 122, 182) if n <= top):
-        found = ladder.climb(state.tensor, terms, L, budget, lambda _: False, rungs_to(chi))
-        yield "rising chi", abs(found.value - exact), found.error, found.reliable
-    for closure, chis in (("ring", (16, 24, 36, 54)), ("paper", (16, 24, 32))):
-        for chi in chis:
-            method = ladder.Method(closure, chi)
-            try:
-                found = ladder.at_fixed_chi(state.tensor, terms, L, method, budget)
-            except ptmrg.ContractionError:
-                continue
-            yield f"fixed chi, {closure}", abs(found.value - exact), found.error, found.reliable
+def estimates(tensor, terms, L):
+    budget, chis = ladder.Budget(np.inf, np.inf), RUNGS[L]
+    for count in range(2, len(chis) + 1):
+        yield (
+            "rising chi",
+            ladder.climb(tensor, terms, L, budget, lambda _: False, iter(chis[:count])),
+        )
+    ladder.rungs = lambda *_: iter(chis)
+    for closure, fixed in (("ring", (16, 24, 36, 54)), ("paper", (16, 24, 32))):
+        for method in (ladder.Method(closure, chi) for chi in fixed):
+            with contextlib.suppress(ptmrg.ContractionError):
+                yield f"fixed chi, {closure}", ladder.at_fixed_chi(tensor, terms, L, method, budget)
 
 
-def rungs_to(top):
-    return (chi for chi in (36, 54, 81, 122, 182) if chi <= top)
+def cases(state, model, L):
+    """(kind, true error, error bar, reliable) of each measurement that the exact one can judge."""
+    terms = model._terms()
+    exact = ladder.exactly(state.tensor, terms, L, exact_method(2, 3, L))
+    for kind, found in estimates(state.tensor, terms, L):
+        if found.error > exact.error:
+            yield kind, abs(found.value - exact.value), found.error, found.reliable
 
 
 def report(label, rows):
@@ -128,12 +131,11 @@ def main():
         for label, make in recipes(name, model).items()
     }
     ladder.expectation, ladder.has_state_vector = cache.expectation, lambda *_: False
-    ladder.rungs = lambda *_: rungs_to(182)
     table = []
     for (name, label), array in states.items():
         for L in (4, 6) if label in AT_SIX[name] else (4,):
             state = ptmrg.PEPS.from_dense(array, symmetry="z2")
-            found = list(cases(cache, state, MODELS[name], L))
+            found = list(cases(state, MODELS[name], L))
             table += [(L, *case) for case in found]
             pairs = " ".join(f"{true:.0e}/{bar:.0e}" for _, true, bar, _ in found)
             print(f"{name} {label}, at L={L}: {pairs}", file=sys.stderr, flush=True)
