@@ -56,29 +56,33 @@ def exact_method(spin_states: int, D: int, L: int) -> Method:
     return Method(ROWS, single=D ** (2 * L) > 2**17)
 
 
-def peak_bytes(method: Method, tensor: st.Tensor, L: int, *, gradient: bool) -> int:
-    """An estimate, from above, of the memory that one contraction adds to the process."""
+def _array_bytes(method: Method, tensor: st.Tensor, L: int, gradient: bool) -> float:
     spin, D = tensor.shape[:2]
-    d, size = D * D, 4 if method.single else 8
+    d, dense = D * D, tensor.symmetry == st.Trivial
     if method.name == STATE_VECTOR:
-        fill = 1 if tensor.symmetry == st.Trivial else 0.5
-        return int((7 if gradient else 4) * 8 * fill * (spin * D) ** (2 * L)) + 2**27
-    blocks = 4 if tensor.symmetry != st.Trivial else 1 if method.name == "paper" else 2
+        largest = max((spin * D) ** (2 * L), spin ** (L * L))
+        return (7 if gradient else 4) * (8 if dense else 4) * largest
+    blocks = 4 if not dense else 1 if method.name == "paper" else 2
     layer = 8 * 8 * spin**2 * d**4
     if method.chi is None:
-        return 8 * 500 * d**L // blocks + layer + 2**29
+        return 8 * 500 * d**L / blocks + layer
     if method.name == "paper":
-        chi = min(method.chi, d ** min(L - 1, 12))
-        steps = 2 * L - 5
-        kept = (steps if steps <= 32 else 2 * steps**0.5 + 2) + 4 if gradient else 3
-        entries = chi**4 * (kept + (7 if gradient else 3) * d) + 24 * (chi * d) ** 2 * kept
-        return int(size * entries / blocks) + layer + 2**28
+        chi, steps = min(method.chi, d ** min(L - 1, 12)), 2 * L - 5
+        kept = (steps if steps <= 32 else 2 * steps**0.5 + 2) if gradient else 0
+        entries = chi**4 * (3 * kept + 8) + 24 * (chi * d) ** 2 * (kept + 2) + 16 * chi**3 * d
+        return 8 * entries / blocks + layer
     chi = min(method.chi, d ** min((L + 1) // 2, 12))
-    threads = spin**2 if spin == 2 else 2 * spin
     # Widening a half row dominates, or for a gradient the half rows that its chain keeps.
-    entries = chi**2 * d**3 * threads * (5 + (1.5 * L if gradient else 0))
+    entries = chi**2 * d**3 * 2 * spin * (4 + (L if gradient else 0))
     vectors = min(method.effort * (seam_vectors(d, L, chi) or chi**2), chi**2)
-    return int((size * entries + 8 * 8 * vectors * chi**2) / blocks) + layer + 2**29
+    return ((4 if method.single else 8) * entries + 8 * 8 * vectors * chi**2) / blocks + layer
+
+
+def peak_bytes(method: Method, tensor: st.Tensor, L: int, *, gradient: bool) -> int:
+    """An estimate, from above, of the process's memory during one contraction."""
+    arrays = _array_bytes(method, tensor, L, gradient)
+    # Plans and freed memory that the allocator keeps grow with the job, up to their limits.
+    return int(arrays + min(2 * arrays, 2**29) + 2**27)
 
 
 def expectation(tensor: st.Tensor, terms: Sequence[Term], L: int, method: Method) -> Expectation:

@@ -70,7 +70,7 @@ def test_chi_rises_until_the_tolerance_is_met(hard, tolerance):
 
 
 @pytest.mark.parametrize(
-    ("limit", "name"), [({"max_seconds": 1e-3}, "time"), ({"max_memory": 0.56}, "memory")]
+    ("limit", "name"), [({"max_seconds": 1e-3}, "time"), ({"max_memory": 0.35}, "memory")]
 )
 def test_the_limit_that_stopped_chi_is_named(limit, name, caplog):
     with caplog.at_level(logging.WARNING):
