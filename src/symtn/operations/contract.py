@@ -10,6 +10,7 @@ import numpy as np
 
 from symtn.errors import AxisError
 from symtn.operations.construct import identity
+from symtn.structure.buffers import new_buffer
 from symtn.structure.layout import Axes
 from symtn.structure.products import Product, plan_product
 from symtn.structure.space import checked_axes, require_leg
@@ -21,7 +22,7 @@ _SMALL_RESULT = 2**13
 
 def _multiply(plan: Product, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     dtype = left.dtype if left.dtype is right.dtype else np.result_type(left, right)
-    result = (np.empty if plan.fills[2] else np.zeros)(plan.result.size, dtype)
+    result = new_buffer(plan.result.size, dtype, plan.fills[2])
     # `dot` starts faster than `matmul`, but clears its output first.
     multiply: Any = np.ndarray.dot if len(result) < _SMALL_RESULT else np.matmul
     turn_x, turn_y = plan.left_transposed, plan.right_transposed
@@ -36,7 +37,7 @@ def _pull_back(plan: Product, side: int, cotangent: np.ndarray, other: np.ndarra
     layout = (plan.left, plan.right)[side]
     transposed = (plan.left_transposed, plan.right_transposed)
     dtype = np.result_type(cotangent, other)
-    result = (np.empty if plan.fills[side] else np.zeros)(layout.size, dtype)
+    result = new_buffer(layout.size, dtype, plan.fills[side])
     for spans in plan.spans:
         (a, b, shape), (c, d, other_shape), (e, f, g_shape) = spans[side], spans[1 - side], spans[2]
         g, factor = cotangent[e:f].reshape(g_shape), other[c:d].reshape(other_shape)

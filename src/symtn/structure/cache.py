@@ -8,6 +8,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar, cast
 
+from symtn.structure.buffers import release_idle_buffers
+
 MAX_ENTRIES = 30_000
 MAX_BYTES = 384 * 2**20
 _ENTRY_BYTES = 1024
@@ -72,7 +74,7 @@ def cache_info() -> CacheInfo:
 
 
 def clear_cache() -> None:
-    """Forget every plan. Results do not depend on the cache.
+    """Forget every plan and free idle buffers. Results do not depend on the cache.
 
     >>> clear_cache()
     >>> cache_info().entries
@@ -80,3 +82,4 @@ def clear_cache() -> None:
     """
     with _lock:
         _shrink(0, 0)
+    release_idle_buffers()

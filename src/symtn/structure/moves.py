@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symtn.structure.buffers import new_buffer
 from symtn.structure.cache import cached
 from symtn.structure.fusion import fused_sizes, locate, ramps
 from symtn.structure.layout import Axes, Layout
@@ -113,7 +114,7 @@ class Move:
         if copies is None:
             copies = self._copies[data.itemsize] = self._list_copies(data.itemsize)
         if result is None:
-            result = (np.empty if self._fills else np.zeros)(self.size, data.dtype)
+            result = new_buffer(self.size, data.dtype, self._fills)
         for shape, item, offset, strides, to_offset, to_strides in copies:
             block = view(shape, item, data, offset, strides or None)
             view(shape, item, result, to_offset, to_strides or None)[...] = block
