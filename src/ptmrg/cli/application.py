@@ -69,7 +69,7 @@ class _Terminated(BaseException):
 
 
 @contextlib.contextmanager
-def _as_program() -> Iterator[None]:
+def _as_program(command: str) -> Iterator[None]:
     def terminate(*_: Any) -> None:
         raise _Terminated
 
@@ -78,15 +78,13 @@ def _as_program() -> Iterator[None]:
             stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, terminate))
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="backslashreplace")
-        package, runs, handler = (
-            logging.getLogger("ptmrg"),
-            logging.getLogger("ptmrg.runs"),
-            Messages(),
-        )
+        package, handler = logging.getLogger("ptmrg"), Messages()
         package.addHandler(handler)
         stack.callback(package.removeHandler, handler)
-        stack.callback(runs.setLevel, runs.level)
-        runs.setLevel(logging.INFO)
+        # A measurement has no callback, so its log is its progress.
+        talker = package.getChild("measurement" if command == "measure" else "runs")
+        stack.callback(talker.setLevel, talker.level)
+        talker.setLevel(logging.INFO)
         yield
 
 
@@ -99,7 +97,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return the exit status."""
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
-        with _as_program():
+        with _as_program(words[0]):
             command = typer.main.get_command(app)
             code = command.main(words, prog_name="ptmrg", standalone_mode=False) or 0
     except _UsageError as error:
