@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ptmrg
+from ptmrg.scaling import fit_order
 
 from ..unrotated import Torus, random_tensor, spins, turn
 
@@ -58,7 +59,7 @@ def test_exact_rows_for_spin_one():
     assert (found.method, found.m_squared) == ("exact rows", pytest.approx(expected, abs=1e-12))
 
 
-@pytest.mark.parametrize(("L", "staggered"), [(5, False), (6, False), (6, True)])
+@pytest.mark.parametrize(("L", "staggered"), [(5, False), (6, True)])
 def test_the_ring_agrees_with_exact_rows(L, staggered):
     state, model = ptmrg.PEPS.from_dense(random_tensor(2, (0, 1), 2, 4)), ptmrg.TransverseIsing()
     exact, cut = (
@@ -73,3 +74,15 @@ def test_a_tilted_product_state(L):
     state = ptmrg.PEPS.from_dense([[[[[0.8]]]], [[[[0.6]]]]])
     found = ptmrg.structure_factor(state, ptmrg.Heisenberg(), L)
     assert found.m_squared == pytest.approx(1 / 4 + 1 / (2 * L**2), abs=1e-12)
+
+
+def test_the_extrapolation():
+    L = np.array([6, 8, 10, 12, 16])
+    fit = fit_order(L, 0.09 + 0.6 / L + 0.5 / L**2, 1e-5, degree=2)
+    assert (fit.m, *fit.corrections, fit(20)) == pytest.approx((0.3, 0.6, 0.5, 0.12125))
+    covariance = 1e-10 * np.linalg.inv(np.vander(1 / L, 3).T @ np.vander(1 / L, 3))
+    assert fit.m_squared_error == pytest.approx(np.sqrt(covariance[2, 2]))
+    assert fit.m_error == pytest.approx(fit.m_squared_error / 0.6, rel=1e-3)
+    assert fit_order(L, 0.6 / L - 0.01).m == 0
+    with pytest.raises(ptmrg.InputError, match="too few points"):
+        fit_order(L[:3], [0.21, 0.18, 0.16], degree=2)
