@@ -11,7 +11,8 @@ import numpy as np
 import ptmrg
 
 STATE = Path(__file__).parents[1] / "states" / "heisenberg-spin1-D3-L6.json"
-SERIES = -2.3279  # the infinite lattice: Zheng, Oitmaa and Hamer, Phys. Rev. B 43, 8321 (1991)
+# The infinite lattice: Zheng, Oitmaa and Hamer, Phys. Rev. B 43, 8321 (1991); source not checked.
+SERIES = -2.3279
 
 
 def spin_waves(L, spin=1):
