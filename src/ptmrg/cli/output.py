@@ -16,7 +16,7 @@ def _status(text: str) -> None:
     """Replace the terminal's last line. Without a terminal there is no such line."""
     if sys.stderr.isatty():
         width = shutil.get_terminal_size().columns
-        print(_CLEAR + text[1 - width :], end="", file=sys.stderr, flush=True)
+        print(_CLEAR + text[: width - 1], end="", file=sys.stderr, flush=True)
 
 
 def say(text: str) -> None:
@@ -58,10 +58,11 @@ class Progress:
         group, _, own = step["point"].rpartition("/")
         D, *_, L = own.split("-")
         text = (
-            f"{group} L={L[1:]} D={D[1:]}  iteration {step['iteration']}  "
+            f"L={L[1:]} D={D[1:]}  iteration {step['iteration']}  "
             f"energy {step['energy']:.8f}  gradient norm {step['gradient_norm']:.1e}  "
             f"{stage}, " + (f"chi={step['chi']}" if step["chi"] else "exact")
-        ).strip()
+        )
+        text = f"{text}  {group}".rstrip()
         if sys.stderr.isatty():
             _status(text)
         elif time.monotonic() - self._shown.get(step["point"], -math.inf) >= 1:
