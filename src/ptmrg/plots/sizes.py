@@ -26,7 +26,7 @@ Results = Iterable[Mapping[str, Any]]
 def _concise(value: float, error: float) -> str:
     """As in −3.2322(3)."""
     decimals = min(max(-math.floor(math.log10(error / 1.95)), 0), 8) if error else 8
-    return f"{value:.{decimals}f}({math.ceil(error * 10**decimals)})"
+    return f"{value:.{decimals}f}({max(round(error * 10**decimals), 1)})"
 
 
 def _summary(fit: Fit) -> str:

@@ -27,7 +27,7 @@ def test_the_energy_is_drawn_against_the_inverse_volume_with_its_fit():
     assert curve.get_ydata() == pytest.approx(-3 - 2 * curve.get_xdata())
     assert fitted.get_xdata().tolist() == pytest.approx([6**-3, 8**-3, 10**-3])
     assert left_out.get_markerfacecolor() == "white"
-    assert legend(figure)[1] == r"$D = 3$: $\epsilon_0 = -3.00000(12)$, $\alpha_c = 0.903(12)$"
+    assert legend(figure)[1] == r"$D = 3$: $\epsilon_0 = -3.00000(11)$, $\alpha_c = 0.903(11)$"
 
 
 def test_too_few_sizes_are_drawn_without_a_fit(caplog):
