@@ -15,7 +15,7 @@ import numpy as np
 from ptmrg.contraction.methods import Method
 from ptmrg.contraction.terms import Expectation, Term
 
-_DISCARDED = 0.7
+_DISCARDED = 1.0
 _LIKELY = 0.7
 _CHANGE = 0.5
 _SPREAD = 0.5
