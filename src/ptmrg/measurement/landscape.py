@@ -58,13 +58,16 @@ def find_jumps(
     for i in np.flatnonzero(np.abs(excess) > max(floor, 8 * np.median(np.abs(excess)))):
         slope = trend[i] / (steps[i + 1] - steps[i])
         low, high = ((steps[j], energies[j] - slope * steps[j]) for j in (i, i + 1))
+        heights = []
         for _ in range(_HALVINGS):
             at = (low[0] + high[0]) / 2
             middle = at, energy(at) - slope * at
             in_first = abs(middle[1] - low[1]) > abs(high[1] - middle[1])
             low, high = (low, middle) if in_first else (middle, high)
-        if abs(height := high[1] - low[1]) > abs(excess[i]) / 3:
-            jumps.append((float(low[0] + high[0]) / 2, float(height)))
+            heights.append(float(high[1] - low[1]))
+        # A slope loses three quarters of its rise in two halvings, and a jump none.
+        if abs(heights[-1]) > max(abs(excess[i]) / 3, 0.6 * abs(heights[-3])):
+            jumps.append((float(low[0] + high[0]) / 2, heights[-1]))
     return jumps
 
 

@@ -185,7 +185,10 @@ def _runners(plan: Plan, search: Search) -> list[Descent]:
         explore = origins.is_sparse(start)
         if start.D == plan.D and not explore:
             runners.append(search.begin(start, "descent"))
-            explore = plan.D > 2 and runners[0].best.step.error > _HARD
+            # Where steps are cheap, fresh starts always race: a start may sit in a poor minimum.
+            cheap = plan.D <= 3 and plan.methods[0].chi is None
+            hard = runners[0].best.step.error > _HARD
+            explore = cheap or (hard and (plan.D > 2 or plan.accuracy.chi is None))
         else:
             runners += [
                 search.begin(s, "race") for s in origins.grown(start, plan.splits, generator)

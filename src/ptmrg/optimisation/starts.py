@@ -68,13 +68,18 @@ def fresh(
     """The best product state that has the Z2 symmetry, or the U(1) if asked for, plus noise."""
     dim = math.isqrt(len(terms[0].matrix))
     # On product states, a diagonal acts as one more bond.
-    matrix = np.sum([term.matrix for term in terms], axis=0)
-    matrix = matrix * neutral_entries("u1" if symmetry == "u1" else "z2", dim, (0, 1))
+    whole = np.sum([term.matrix for term in terms], axis=0)
+    matrix = whole * neutral_entries("u1" if symmetry == "u1" else "z2", dim, (0, 1))
     energies, states = product_states(matrix, 0 * matrix, UNIFORM)
     spin = int(np.argmax(energies[:dim] <= energies[:dim].min() + 1e-12 * np.abs(matrix).max()))
     array = np.zeros((dim, *[len(charges)] * 4))
     array[:, 0, 0, 0, 0] = states[spin, 0]
     noise = _NOISE * np.asarray(generator.standard_normal(array.shape))
+    # Terms that break Z2 favour one side; noise alone could send a descent down the other.
+    state = states[spin, 0]
+    pull = -((whole - matrix) @ np.kron(state, state)).reshape(dim, dim) @ state
+    if symmetry == "dense" and np.linalg.norm(pull) > 1e-12 * np.abs(whole).max():
+        noise[:, 0, 0, 0, 0] = 2 * _NOISE * pull / np.linalg.norm(pull)
     return _noisy(array, Grading.of(symmetry, dim, charges, spin), noise)
 
 

@@ -141,6 +141,19 @@ def test_u1_and_dense_bracket_z2():
     assert -0.66 > u1.energy > z2.energy - 1e-6 > dense.energy - 1e-5
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("longitudinal", [0.01, -0.01])
+def test_a_small_field_picks_the_side(longitudinal, seed):
+    model = ptmrg.TransverseIsing(field=0, longitudinal=longitudinal)
+    assert ptmrg.optimize(model, L=3, D=2, seed=seed).energy == pytest.approx(-2.01, abs=1e-6)
+
+
+def test_an_overfitted_start_does_not_hold_the_next_size():
+    model = ptmrg.TransverseIsing(field=3.3)
+    start = ptmrg.optimize(model, L=3, D=2, tolerance=1e-10).state
+    assert ptmrg.optimize(model, L=4, start=start).energy == pytest.approx(-3.4824, abs=6e-5)
+
+
 def test_the_split_is_kept():
     result = ptmrg.optimize(ISING, L=3, D=3, split=(1, 2), starts=1, max_iterations=1)
     assert result.state.charges == (0, 1, 1)
