@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,14 @@ from ptmrg.models.model import Model
 from ptmrg.models.registry import model_from_settings
 
 MODELS = "tfim, xy, heisenberg, xxz, j1j2, or a model's .toml or .json file."
+
+
+def _gibibytes(text: str) -> float:
+    number, unit = re.findall(r"(?is)^(.*?)(?:([kmgt])i?b?)?$", text.strip())[0]
+    try:
+        return float(number) * 1024.0 ** ("kmgt".index(unit.lower() or "g") - 2)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is no amount of memory, such as 4 or 500M") from None
 
 
 def _coupling(name: str, text: str) -> Any:
@@ -29,7 +38,10 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object a li
 Symmetrize = Annotated[
     bool, typer.Option("--symmetrize", help="Average the file over the square's symmetry.")
 ]
-MaxMemory = Annotated[float | None, typer.Option(help="GiB that may be used; default all free.")]
+MaxMemory = Annotated[
+    float | None,
+    typer.Option(parser=_gibibytes, metavar="GIB", help="Such as 4 or 500M; default all free."),
+]
 MaxSeconds = Annotated[float | None, typer.Option(help="The time for raising chi, at each size.")]
 Magnetization = Annotated[
     bool, typer.Option("--magnetization", "--magnetisation", help="Add the order parameter.")

@@ -20,7 +20,7 @@ logger = logging.getLogger(__name__)
 # far more entangled than a larger torus's.
 _SCOUT_STEPS = 10
 _FRUSTRATED_SCOUT_STEPS = 2  # with diagonals, ten steps reach states that no χ contracts
-_EXACT_RACE = (30, 30)
+_EXACT_RACE = (25, 55)
 _TRUNCATED_RACE = (6, 10)
 
 
@@ -52,14 +52,22 @@ class Search:
         return descent.best.step.state
 
     def race(self, runners: list[Descent]) -> Descent:
-        """Advance all a little and the better half some more, then keep the best."""
-        for steps in _EXACT_RACE if self.methods[0].chi is None else _TRUNCATED_RACE:
+        """Advance all a little and the best few some more, then keep the best."""
+        exact = self.methods[0].chi is None
+        for steps in _EXACT_RACE if exact else _TRUNCATED_RACE:
             if len(runners) == 1:
                 break
             for runner in runners:
                 runner.run(steps, self.tolerance, "race")
                 _choose_precision(runner)
-            runners = sorted(runners, key=lambda r: r.best.bound)[: max(2, len(runners) // 2)]
+            ranked = sorted(runners, key=lambda runner: runner.best.bound)
+            # The best split can be the slowest to descend, so where steps are cheap each stays.
+            splits = [runner.objective.grading for runner in ranked]
+            runners = [
+                runner
+                for place, runner in enumerate(ranked)
+                if place < 2 or (exact and splits.index(splits[place]) == place)
+            ]
         return runners[0]
 
     def climb(self, descent: Descent, iterations: int) -> str:

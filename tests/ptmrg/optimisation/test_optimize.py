@@ -61,9 +61,10 @@ def test_a_history_of_another_problem_is_not_replayed():
 
 def test_a_converged_start_stays(five):
     result, _ = five
-    again = ptmrg.optimize(ISING, L=5, start=result.state)
+    steps = []
+    again = ptmrg.optimize(ISING, L=5, start=result.state, callback=steps.append)
     before, after = (ptmrg.measure(r.state, ISING, 5, exact=True) for r in (result, again))
-    assert again.converged and again.iterations < 30
+    assert again.converged and {step.stage for step in steps} == {"descent"}
     assert before.energy - 1e-5 < after.energy < before.energy + again.error
 
 
