@@ -100,7 +100,8 @@ def climb(
             best = Estimate(value, error.ladder_error(result, best.value, terms, method), method)
         else:
             best = Estimate(value, error.worst_case(value, terms), method, reliable=False)
-        logger.info("L=%d chi=%d: %.8f ± %.1e", L, chi, best.value, best.error)
+        bar = f"± {best.error:.1e}" if best.reliable else "(no error bar yet)"
+        logger.info("L=%d chi=%d: %.8f %s", L, chi, best.value, bar)
         if best.reliable and enough(best):
             stopped = "tolerance"
             break

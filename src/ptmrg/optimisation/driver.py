@@ -67,6 +67,7 @@ class Plan:
     symmetry: str
     start: PEPS | None
     splits: list[tuple[int, ...]]
+    u1_splits: list[tuple[int, ...]]  # of further starts, which have more symmetry than asked for
     methods: list[Method]
     accuracy: Accuracy
     seed: int
@@ -160,6 +161,7 @@ def make_plan(
         max_seconds=max_seconds,
         max_memory=max_memory,
     )
+    borrows = symmetry == "z2" and "u1" in model.symmetries and split is None and D > 2
     shape = st.zeros(Grading(symmetry, model._dim, splits[0]).legs)
     iterations = defaults.MAX_ITERATIONS if max_iterations is None else max_iterations
     return Plan(
@@ -169,6 +171,7 @@ def make_plan(
         symmetry,
         start,
         splits,
+        origins.splits("u1", D) if borrows else [],
         _methods(shape, L, accuracy.chi, top, memory_limit(max_memory)),
         accuracy,
         whole_number("seed", seed, 0),
@@ -200,6 +203,10 @@ def _runners(plan: Plan, search: Search) -> list[Descent]:
     for charges in plan.splits * count:
         state = origins.fresh(plan.symmetry, charges, plan.terms, generator)
         runners.append(search.begin(search.scouted(state), "race"))
+    # U(1) starts reach a lower minimum of the Heisenberg model on 6×6 than any other that we found.
+    for charges in plan.u1_splits * (count if plan.methods[0].chi else 0):
+        state = search.scouted(origins.fresh("u1", charges, plan.terms, generator))
+        runners.append(search.begin(state, "race"))
     return runners
 
 
@@ -282,7 +289,8 @@ def optimize(
     search = Search(plan.terms, plan.L, plan.methods, plan.tolerance, journal)
     descent = search.race(_runners(plan, search))
     outcome, last = search.climb(descent, plan.max_iterations), descent.best.step
-    state, found = last.state, plan.accuracy.estimate(last.state.tensor, plan.terms, plan.L)
+    state = last.state._under(plan.symmetry)
+    found = plan.accuracy.estimate(last.state.tensor, plan.terms, plan.L)
     converged, reason = outcome == FLAT, _REASONS[outcome]
     # At a fixed χ the error bar holds the distance to the check; otherwise the check is `found`.
     gap = found.error if plan.accuracy.chi else abs(found.value - last.energy)
