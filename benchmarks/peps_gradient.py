@@ -1,15 +1,16 @@
 """Time and memory of one energy and gradient, as ratios measured in one run.
 
-    python benchmarks/peps_gradient.py [case ...]      # run on an idle machine
+    python benchmarks/peps_gradient.py [case ...]      # on an idle Linux machine
 
 The cases `baseline` and `dense` need `pip install torch==2.13.0`.
 """
 
 import multiprocessing
-import resource
+import re
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -103,7 +104,9 @@ def _child(charges, L, chi, threads):
         setattr(contract, name, _timed(getattr(contract, name), clock))
     with threadpool_limits(threads):
         seconds = best(gradient(peps, L, chi), repeats=1)[0][0]
-    return seconds, clock[0], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    # getrusage would report the parent's peak, which a child inherits.
+    peak = re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text())
+    return seconds, clock[0], int(peak[1]) * 1024 / 1e9
 
 
 def alone(*arguments):

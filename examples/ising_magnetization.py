@@ -25,7 +25,7 @@ def main():
     # The field's share of the energy is small, so the descent must resolve much less than that.
     scan |= {"tolerance": 1e-7, "max_seconds": 0.5}
     scan |= {"workers": 1} if options.quick else {"chi": 16}
-    # A random start can fall into the ordered state that opposes the field, and stay there.
+    # A product state along the field is a quick start on both sides of the transition.
     scan["start"] = ptmrg.PEPS.from_dense(np.reshape([0.9, 0.4], (2, 1, 1, 1, 1)))
     results = ptmrg.runs.run_scan(scan, out=options.out)
     ptmrg.plots.magnetization_figure(results).savefig(options.out / "magnetization.png")

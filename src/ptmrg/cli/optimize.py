@@ -1,6 +1,7 @@
 """`ptmrg optimize` and `ptmrg run`: optimisations that are kept in a run folder."""
 
 import dataclasses
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -104,7 +105,7 @@ def optimize(
     }
     scan = parse_scan(settings, single=True)
     folder = out or _default_folder(scan)
-    execute(scan, folder, Progress(), _printer(as_json))
+    execute({folder: scan}, Progress(), _printer(as_json))
     say(f"saved in {folder}")
 
 
@@ -113,13 +114,21 @@ def run(
     out: Annotated[
         Path | None, typer.Option(help="The run folder; by default ./runs/ and the file's name.")
     ] = None,
+    part: Annotated[
+        list[str] | None, typer.Option(help="Run only this part of the file; may be repeated.")
+    ] = None,
     workers: Annotated[int | None, typer.Option(help="Run on this many local processes.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="Run on Dask at this address.")] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Scan couplings, D, chi, sizes and seeds, in parallel. Run it again to resume."""
-    printer = _printer(as_json)
     results = run_scan(
-        scan, out=out, workers=workers, scheduler=scheduler, on_step=Progress(), on_result=printer
+        scan,
+        out=out,
+        parts=part or None,
+        workers=workers,
+        scheduler=scheduler,
+        on_step=Progress(),
+        on_result=_printer(as_json),
     )
-    say(f"saved in {Path(results[0]['state']).parents[2]}")
+    say(f"saved in {os.path.commonpath([Path(r['state']).parents[2] for r in results])}")

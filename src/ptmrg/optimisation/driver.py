@@ -104,8 +104,8 @@ def _methods(
         return [exact]
     else:
         top = min(max_chi, D ** (2 * min((L + 1) // 2, 8)))
-        # Above D=2 the lowest rung still serves an error bar, but misleads a descent.
-        rungs = itertools.islice(ladder.rungs(D), int(D > 2), None)
+        # Above D=2 the lowest rungs still serve an error bar, but mislead a descent.
+        rungs = itertools.islice(ladder.rungs(D), (D > 2) + (D > 3), None)
         chis = [*itertools.takewhile(lambda rung: 1.2 * rung < top, rungs), top]
     methods = [Method("ring", rung) for rung in chis]
     require_memory(methods[0], tensor, L, memory, gradient=True)

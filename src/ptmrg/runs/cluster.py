@@ -33,7 +33,7 @@ def _library(name: str) -> Any:
     try:
         return importlib.import_module(name)
     except ImportError:
-        raise InputError("running on Dask needs: pip install 'ptmrg[dask]'") from None
+        raise InputError('Dask is missing; in the checkout, run: pip install ".[dask]"') from None
 
 
 def _job_queue(settings: dict[str, Any]) -> Any:

@@ -6,7 +6,7 @@ import contextlib
 import dataclasses
 import logging
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +19,9 @@ from ptmrg.runs import checks
 from ptmrg.runs.cluster import Cluster
 from ptmrg.runs.folder import opened
 from ptmrg.runs.local import InProcess, Pool, Processes
+from ptmrg.runs.parts import parse_parts
 from ptmrg.runs.points import Point, parents
-from ptmrg.runs.scan import Scan, parse_scan
+from ptmrg.runs.scan import Scan
 from ptmrg.runs.storage import PointFiles, Record
 from ptmrg.runs.work import Task
 
@@ -176,14 +177,23 @@ class Engine:
         return [self._files[name].result() for name in self._points if self._has_state(name)]
 
 
-def execute(scan: Scan, folder: Path, on_step: Listener, on_result: Listener) -> list[Record]:
-    checks.check(scan)
-    with opened(folder, scan) as held:
-        engine = Engine(scan, folder, held, on_step, on_result)
-        results = engine.run()
-    for name, cause in engine.failures.items():
-        count = f"{len(engine.failures)} of {len(scan.points)}"
-        raise PtmrgError(f"{count} points failed, and the rest are in {folder}; {name}: {cause}")
+def execute(scans: Mapping[Path, Scan], on_step: Listener, on_result: Listener) -> list[Record]:
+    """Run each scan in its folder. Whatever can be refused is refused before the first starts."""
+    for folder, scan in scans.items():
+        with naming(f"part {folder.name}") if len(scans) > 1 else contextlib.nullcontext():
+            checks.check(scan)
+    results, failures = [], []
+    with contextlib.ExitStack() as stack:
+        held = {path: stack.enter_context(opened(path, scan)) for path, scan in scans.items()}
+        for folder, scan in scans.items():
+            if len(scans) > 1:
+                logger.info("part %s", folder.name)
+            engine = Engine(scan, folder, held[folder], on_step, on_result)
+            results += engine.run()
+            failures += [f"{folder}; {name}: {cause}" for name, cause in engine.failures.items()]
+    if failures:
+        count = f"{len(failures)} of {sum(len(scan.points) for scan in scans.values())}"
+        raise PtmrgError(f"{count} points failed, and the rest are in {failures[0]}")
     return results
 
 
@@ -191,6 +201,7 @@ def run_scan(
     settings: PathLike | Mapping[str, Any],
     *,
     out: PathLike | None = None,
+    parts: Collection[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     on_step: Listener = None,
@@ -199,9 +210,10 @@ def run_scan(
     """Optimise every point of a scan that its folder lacks, and return all the points' results.
 
     `settings` is a TOML file or its contents, as docs/runs.md describes them. `out`, `workers`
-    and a Dask `scheduler`'s address override them. `on_step` and `on_result` receive records like
-    those of `load_history` and `load_results`. If points fail, the others still run, and then a
-    PtmrgError is raised. Workers import the main script, so guard it with `__name__`.
+    and a Dask `scheduler`'s address override them, and `parts` chooses among its parts. `on_step`
+    and `on_result` receive records like those of `load_history` and `load_results`. If points
+    fail, the others still run, and then a PtmrgError is raised. Workers import the main script,
+    so guard it with `__name__`.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -209,19 +221,21 @@ def run_scan(
     >>> [round(result["energy"], 4) for result in results]
     [-3.2837, -3.2537]
     """
+    chosen = [parts] if isinstance(parts, str) else parts
     if isinstance(settings, Mapping):
-        scan = parse_scan(settings)
-        folder = scan.out
+        scans, default = parse_parts(settings, Path(), chosen), None
     else:
         with naming(settings):
-            scan = parse_scan(read_settings(settings), Path(settings).parent)
-        folder = scan.out or Path("runs", Path(settings).stem)
+            scans = parse_parts(read_settings(settings), Path(settings).parent, chosen)
+        default = Path("runs", Path(settings).stem)
+    changes: dict[str, Any] = {}
     if workers is not None:
-        scan = dataclasses.replace(scan, workers=whole_number("workers", workers, 1), dask=None)
+        changes = {"workers": whole_number("workers", workers, 1), "dask": None}
     if scheduler is not None:
         if workers is not None:
             raise InputError("workers are local processes, and a scheduler has its own; give one")
-        scan = dataclasses.replace(scan, dask={"scheduler": scheduler})
-    if out is None and folder is None:
+        changes = {"dask": {"scheduler": scheduler}}
+    if (folder := out or next(iter(scans.values())).out or default) is None:
         raise InputError("give out, the folder for the results")
-    return execute(scan, Path(out or folder or ""), on_step, on_result)
+    jobs = {Path(folder, name): dataclasses.replace(s, **changes) for name, s in scans.items()}
+    return execute(jobs, on_step, on_result)

@@ -29,7 +29,7 @@ _OPTIONAL = (
     *("D", "chi", "max_chi", "seed", "split", "start", "symmetrize", "start_from"),
     *SHAPING,
     *LIMITS,
-    *("confirm", "magnetization", "out", "workers", "dask", "version"),
+    *("confirm", "magnetization", "out", "workers", "dask", "version", "part"),
 )
 
 
@@ -140,6 +140,8 @@ def parse_scan(settings: Any, base: Path = Path(), *, single: bool = False) -> S
         raise InputError(f"the key {stray_keys[0]} belongs under [model], with the model's name")
     if isinstance(raw.get("model"), Mapping) and "l" in lowered(raw["model"], "the model"):
         raise InputError("L and the scan's other keys must stand above the line [model]")
+    if "part" in raw:
+        raise InputError("a part cannot have parts")
     given = keyed(settings, "the scan", ("model", "L"), _OPTIONAL)
     table = {key: value for key, value in given.items() if value is not None}
     models, start = _models(given["model"]), _start(table, base)
