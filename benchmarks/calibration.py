@@ -2,8 +2,8 @@
 
     python benchmarks/calibration.py [CACHE]
 
-Takes about half an hour on one core, most of it for the exact energies at L=6. With CACHE, a
-JSON file, contractions are stored and reused, so that other factors can be tried in seconds.
+Most of the time goes to the exact energies at L=6. With CACHE, a JSON file, contractions are
+stored and reused, so that other factors can be tried in seconds.
 
 At L=4 `measure` takes its error from the exact energy, which would cover by construction. That is
 switched off here, so that both sizes test the error bar that larger tori get.
