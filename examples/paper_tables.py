@@ -35,7 +35,8 @@ def show(row):
             f"{found.seconds:.0f} s; the paper has {theirs}",
             flush=True,
         )
-        points += [(L, found.energy, found.error)] * (L >= smallest)
+        if smallest <= L:
+            points.append((L, found.energy, found.error))
     if len(points) >= 3:
         fit = ptmrg.scaling.fit_critical(*zip(*points, strict=True), velocity=velocity)
         print(

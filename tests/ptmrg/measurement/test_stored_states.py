@@ -1,0 +1,35 @@
+"""The stored states have the energies that the page of results gives."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import ptmrg
+
+ROOT = Path(__file__).parents[3]
+MODELS = {"heisenberg": ptmrg.Heisenberg(), "xy": ptmrg.XY(), "tfim": ptmrg.TransverseIsing()}
+PAGE = (ROOT / "docs" / "results.md").read_text(encoding="utf-8").replace("−", "-")
+ROWS = {
+    name: (float(energy), 0.0 if error == "exact" else float(error))
+    for name, energy, error in re.findall(r"^\| `(\S+-L\d+)` \| (\S+) \| (\S+) \|", PAGE, re.M)
+}
+QUICK = ("-L3", "-L4", "xy-D3-L8", "tfim-D3-L7")
+
+
+def test_the_page_lists_every_stored_state_of_the_papers_models():
+    stored = {path.stem for name in MODELS for path in ROOT.glob(f"states/{name}-D*.json")}
+    assert set(ROWS) == stored
+
+
+@pytest.mark.parametrize(
+    "name", [n if n.endswith(QUICK) else pytest.param(n, marks=pytest.mark.slow) for n in ROWS]
+)
+def test_energy(name):
+    model, _, L = name.split("-")
+    found = ptmrg.measure(
+        ptmrg.load_state(ROOT / "states" / f"{name}.json"), MODELS[model], int(L[1:])
+    )
+    energy, error = ROWS[name]
+    assert found.error < 3e-4
+    assert abs(found.energy - energy) <= found.error + error + 5e-7  # the page has six decimals
