@@ -133,8 +133,11 @@ def linear_operator(function: Callable[[Tensor], Tensor], *, like: Tensor) -> Li
     )
 
 
-def _require_hermitian(operator: LinearOperator) -> None:
-    """Two random probes; Lanczos would return plausible numbers for a map that is not."""
+def _hermitian_scale(operator: LinearOperator) -> float:
+    """The typical size of an eigenvalue, from two random probes that also check the symmetry.
+
+    Lanczos would return plausible numbers for a map that is not Hermitian.
+    """
     x, y = np.random.default_rng(0).standard_normal((2, operator.shape[0])).astype(operator.dtype)
     fx, fy = operator @ x, operator @ y
     if not np.isfinite([fx, fy]).all():
@@ -144,6 +147,54 @@ def _require_hermitian(operator: LinearOperator) -> None:
         raise NotHermitianError(
             "the map is not Hermitian; give its linear_operator to scipy's eigs"
         )
+    return float(size / (np.linalg.norm(x) + np.linalg.norm(y)))
+
+
+def _badness(values: np.ndarray, which: str) -> np.ndarray:
+    return {"SA": values, "LA": -values, "LM": -np.abs(values)}[which]
+
+
+def _best_within(
+    operator: LinearOperator, basis: np.ndarray, k: int, which: str
+) -> tuple[np.ndarray, np.ndarray]:
+    # ARPACK's complex eigenvectors are neither sorted nor, at equal values, orthogonal.
+    basis = np.linalg.qr(basis)[0]
+    values, rotation = np.linalg.eigh(basis.conj().T @ (operator @ basis))
+    chosen = np.sort(np.argsort(_badness(values, which))[:k])
+    return values[chosen], basis @ rotation[:, chosen]
+
+
+def _lanczos(
+    operator: LinearOperator, first: np.ndarray, k: int, which: str, scale: float, **options: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    from scipy.sparse import linalg
+
+    # ARPACK searches the map's range, and so never finds an eigenvalue of exactly zero.
+    shift = {"SA": -np.e, "LA": np.e, "LM": 0.0}[which] * (scale or 1.0)
+
+    def search(apply: Callable[[Any], Any], count: int, start: np.ndarray) -> np.ndarray:
+        shifted = linalg.LinearOperator(
+            operator.shape, lambda x: apply(x) + shift * x, dtype=operator.dtype
+        )
+        return linalg.eigsh(shifted, count, which=which, v0=start, **options)[1]
+
+    def deflated(x: np.ndarray) -> np.ndarray:
+        return operator @ x + vectors @ ((parked - values) * (vectors.conj().T @ x))
+
+    values, vectors = _best_within(operator, search(operator.matvec, k, first), k, which)
+    # One Krylov space holds one vector of each degenerate level, so look for what it missed.
+    # A spawned stream differs from that of any seed that `first` may have come from.
+    rng = np.random.default_rng(0).spawn(1)[0]
+    resolution = max(options["tol"], 100 * np.finfo(operator.dtype).eps) * scale
+    for _ in range(k - 1):
+        worst = _badness(values, which).max()
+        parked = {"SA": worst + scale, "LA": -worst - scale, "LM": 0.0}[which]
+        extra = search(deflated, 1, rng.standard_normal(len(first)).astype(first.dtype))
+        before = _badness(values, which).sum()
+        values, vectors = _best_within(operator, np.hstack([vectors, extra]), k, which)
+        if _badness(values, which).sum() >= before - resolution:
+            break
+    return values, vectors
 
 
 def eigsh(
@@ -158,7 +209,8 @@ def eigsh(
     """`k` eigenvalues, ascending, and orthonormal eigenvectors of a Hermitian map of tensors.
 
     The search begins at `start`, and stays within its legs and charge. `which` is "SA" (lowest),
-    "LA" (highest) or "LM" (largest modulus); `tol` and `maxiter` are scipy's. Not differentiable.
+    "LA" (highest) or "LM" (largest modulus); `tol` and `maxiter` are scipy's. A degenerate level
+    counts once for each of its vectors. Not differentiable.
 
     >>> import symtn as st
     >>> z = st.SpinOperators(2).z
@@ -166,8 +218,6 @@ def eigsh(
     >>> values.round(12).tolist()
     [-2.0, -1.0]
     """
-    import scipy.sparse.linalg
-
     if which not in ("SA", "LA", "LM"):
         raise SymtnError(f"which is 'SA', 'LA' or 'LM', not {which!r}")
     if not 1 <= k <= start.size:
@@ -175,16 +225,9 @@ def eigsh(
     operator, first = linear_operator(function, like=start), to_vector(start)
     if not (first.any() and np.isfinite(first).all()):
         raise SymtnError("the starting tensor must be finite and not zero")
-    _require_hermitian(operator)
+    scale = _hermitian_scale(operator)
     if start.size <= max(_DENSE_SIZE, k + 1):
-        basis = np.eye(start.size, dtype=start.dtype)
+        values, vectors = _best_within(operator, np.eye(start.size, dtype=start.dtype), k, which)
     else:
-        _, basis = scipy.sparse.linalg.eigsh(
-            operator, k, which=which, v0=first, tol=tol, maxiter=maxiter
-        )
-        # ARPACK's complex eigenvectors are neither sorted nor, at equal values, orthogonal.
-        basis = np.linalg.qr(basis)[0]
-    values, rotation = np.linalg.eigh(basis.conj().T @ (operator @ basis))
-    rank = {"SA": values, "LA": -values, "LM": -np.abs(values)}[which]
-    chosen = np.sort(np.argsort(rank)[:k])
-    return values[chosen], [from_vector(basis @ rotation[:, i], like=start) for i in chosen]
+        values, vectors = _lanczos(operator, first, k, which, scale, tol=tol, maxiter=maxiter)
+    return values, [from_vector(vector, like=start) for vector in vectors.T]

@@ -85,3 +85,30 @@ def test_unsuitable_problems_are_refused(size):
         st.eigsh(lambda t: t * np.nan, start)
     with pytest.raises(st.SymtnError, match="not zero"):
         st.eigsh(apply, 0 * start)
+
+
+@real_and_complex
+@pytest.mark.parametrize("tol", [0, 1e-8])
+@pytest.mark.parametrize(("which", "sign"), [("SA", 1), ("LA", -1), ("LM", 1)])
+@pytest.mark.parametrize(
+    ("spectrum", "k"),
+    [
+        (np.arange(60), 1),
+        (np.arange(60), 3),
+        (np.repeat(np.arange(40), 5), 7),
+        (np.repeat([0, 1], 30), 4),
+    ],
+)
+def test_eigsh_finds_zero_and_every_copy_of_a_level(spectrum, k, which, sign, tol, dtype):
+    h = st.diagonal({0: sign * spectrum.astype(float)}, st.Trivial)
+    start = st.random([h.legs[0]], seed=0, dtype=dtype)
+    values, vectors = st.eigsh(lambda t: st.tensordot(h, t, 1), start, k=k, which=which, tol=tol)
+    expected = spectrum[-k:] if which == "LM" else np.sort(sign * spectrum[:k])
+    np.testing.assert_allclose(values, expected, atol=1e-9)
+    overlaps = [[st.inner(a, b) for a in vectors] for b in vectors]
+    np.testing.assert_allclose(overlaps, np.eye(k), atol=1e-12)
+
+
+def test_eigsh_of_the_zero_map():
+    start = st.random([st.Space(st.Trivial, {0: 50})], seed=0)
+    assert st.eigsh(lambda t: 0 * t, start, k=2)[0].tolist() == [0, 0]
