@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import logging
+import math
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,6 +25,7 @@ from ptmrg.classical.series import Series, einsum
 from ptmrg.classical.stage import Block, Stage
 from ptmrg.classical.tensors import checked_site
 from ptmrg.errors import InputError, positive_number, whole_number
+from ptmrg.models.names import known_name
 
 logger = logging.getLogger(__name__)
 
@@ -46,6 +48,15 @@ def _floor(discarded: float) -> float:
     return min(max(discarded, _ROUNDING), 1e-2)
 
 
+def _sound_z(stage: Stage) -> float:
+    """The least Z, beside a block of norm 1, that the cuts leave intact.
+
+    A frustrated torus lives on faint states, which a cut drops first. They enter Z with their
+    amplitude, so ln Z errs by about √discarded / Z, and may do so alike at every χ.
+    """
+    return _floor(100 * math.sqrt(stage.discarded))
+
+
 @dataclass(frozen=True)
 class _Job:
     model: Model | None
@@ -53,6 +64,7 @@ class _Job:
     levels: int
     shape: tuple[int, int]
     wanted: Callable[[int], bool]
+    warned: set[str] = field(default_factory=set)
 
     def square(self, stage: Stage) -> dict[str, Any]:
         found = self.closed(stage, stage.block.ring(), stage.L)
@@ -65,15 +77,28 @@ class _Job:
         return found
 
     def least_z(self, stage: Stage) -> float:
-        # A frustrated torus lives on states that a cut drops first. A user's tensor with signs
-        # has a small Z as a matter of course, so only rounding is held against it.
-        return _floor(10 * stage.discarded if self.model else 0.0)
+        # A user's tensor with signs has a small Z as a matter of course, and gets a warning.
+        return _sound_z(stage) if self.model else _ROUNDING
+
+    def doubt(self, stage: Stage, size: float) -> None:
+        if self.least_z(stage) < size <= _sound_z(stage):
+            self.warn(
+                "Z is small beside what the cuts discard, first at size %d; log_z may be wrong "
+                "even where two values of chi agree",
+                stage.L,
+            )
+
+    def warn(self, message: str, *values: int) -> None:
+        if message not in self.warned:
+            self.warned.add(message)
+            logger.warning(message, *values)
 
     def closed(self, stage: Stage, ring: Series, length: int) -> dict[str, Any]:
         z = st.trace(ring.base).item()
         # The built-in models have positive weights, so a negative Z is truncation's doing.
         if not (z.real if self.model else abs(z)) > self.least_z(stage):
             return {}
+        self.doubt(stage, abs(z))
         return thermodynamics(ring, stage.L * length, self.temperature)
 
     def rectangles(self, stage: Stage) -> Iterator[tuple[int, int, dict[str, Any]]]:
@@ -83,7 +108,9 @@ class _Job:
         if wide:
             blocks = [stage.block.mirrored(), stage.column.mirrored()]
         ring, strip = (block.ring() for block in blocks)
-        resolved = min(st.norm(ring.base), st.norm(strip.base)) > self.least_z(stage)
+        size = float(min(st.norm(ring.base), st.norm(strip.base)))
+        resolved = size > self.least_z(stage)
+        self.doubt(stage, size)
         for length in range(stage.L + stage.stride, max(self.shape) + 1, stage.stride):
             if resolved:
                 ring = einsum("ud,db->ub", ring, strip)
@@ -94,7 +121,7 @@ class _Job:
                 yield (length, stage.L, found) if wide else (stage.L, length, found)
 
     def run(self, stages: Iterator[Stage], last: int) -> Iterator[Torus]:
-        started, warned = time.perf_counter(), False
+        started = time.perf_counter()
         for stage in stages:
             results: list[Iterable[tuple[int, int, dict[str, Any]]]] = []
             if self.wanted(stage.L):
@@ -102,9 +129,8 @@ class _Job:
             if stage.L == min(self.shape) < max(self.shape):
                 results.append(self.rectangles(stage))
             for L, Ly, found in (result for group in results for result in group):
-                if "log_z" not in found and not warned:
-                    warned = True
-                    logger.warning(
+                if "log_z" not in found:
+                    self.warn(
                         "Z of the %d×%d torus is zero, or too small beside its terms to be "
                         "resolved; such sizes have no log_z",
                         *(L, Ly),
@@ -156,8 +182,7 @@ def sweep(
     L, chi = whole_number("L", L, 1), whole_number("chi", chi, 1)
     shape = L, L if Ly is None else whole_number("Ly", Ly, 1)
     levels = whole_number("levels", levels, 0, _MOST_LEVELS)
-    if not isinstance(method, str) or method not in METHODS:
-        raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    method = known_name("method", method, METHODS)
 
     short, long = sorted(shape)
     if sizes is not None and not isinstance(sizes, Iterable):

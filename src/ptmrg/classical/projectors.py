@@ -47,6 +47,10 @@ def require_within(kept: int, chi: int) -> None:
         )
 
 
+def _dropped(cut: st.Truncation) -> float:
+    return sum(float(np.abs(values).sum()) for values in cut.dropped_values.values())
+
+
 def _root(gram: st.Tensor) -> st.Tensor:
     """R[u, a, i] with R·R† the Gram matrix, up to a factor."""
     values, vectors = st.eigh(gram / st.norm(gram), [0, 1])
@@ -69,7 +73,7 @@ def _oblique(upper_gram: Series, lower_gram: Series, chi: int) -> Projectors:
     lower = st.einsum("dbj,kj,ky->dby", below, vh.conj(), scale)
     turning = _followed(upper, lower, lower_gram), _followed(lower, upper, upper_gram)
     # These values are products of an amplitude from each side, so they are weights already.
-    dropped = sum(float(values.sum()) for values in cut.dropped_values.values())
+    dropped = _dropped(cut)
     total = dropped + float(st.trace(s).item().real)
     return Projectors(*biorthonormal(*turning), dropped / total)
 
@@ -77,9 +81,8 @@ def _oblique(upper_gram: Series, lower_gram: Series, chi: int) -> Projectors:
 def _isometric(gram: Series, chi: int) -> Projectors:
     isometry, cut = st.dominant_subspace(gram.base, [0, 1], max_dim=chi)
     lower = _followed(isometry, isometry.conj(), gram)
-    dropped = sum(float(values.sum()) for values in cut.dropped_values.values())
     total = float(st.trace(gram.base, [0, 1], [2, 3]).item().real)
-    return Projectors(*biorthonormal(conjugate(lower), lower), dropped / total)
+    return Projectors(*biorthonormal(conjugate(lower), lower), _dropped(cut) / total)
 
 
 def find_projectors(

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import symtn as st
-from ptmrg.classical.series import BASE, Series
+from ptmrg.classical.gauge import balanced
+from ptmrg.classical.series import Series
 from ptmrg.errors import FileFormatError, InputError
 
 
@@ -44,7 +46,7 @@ def _require_four_legs(count: int) -> None:
 
 
 def checked_site(given: Any) -> Series:
-    """The site, in double precision, from a symtn tensor, an array or the path of a .npy file."""
+    """The balanced site, in double precision, from a symtn tensor, an array or a .npy file."""
     if isinstance(given, str | os.PathLike):
         given = _read(os.fspath(given))
     tensor = given if isinstance(given, st.Tensor) else _from_array(given)
@@ -66,4 +68,5 @@ def checked_site(given: Any) -> Series:
     if not entries.any():
         raise InputError("the site tensor is all zero")
     largest = float(max(np.abs(entries.real).max(), np.abs(entries.imag).max()))
-    return Series({BASE: tensor / largest}, math.log(largest)).normalised()
+    site = balanced(tensor / largest)
+    return replace(site, log=site.log + math.log(largest))

@@ -18,7 +18,7 @@ ONES = np.ones((2, 2, 2, 2))
         (Ising(), {"temperature": 1e-200}, "too low"),
         (Ising(), {"L": 0}, "L must be at least 1"),
         (Ising(), {"chi": 2.5}, "chi must be a whole number"),
-        (Ising(), {"method": "ctmrg"}, "method must be one of"),
+        (Ising(), {"method": "ctmrg"}, "unknown method .* did you mean ptmrg"),
         (Ising(), {"method": "trg", "sizes": [3]}, "power of two"),
         (Ising(), {"method": "hotrg", "Ly": 6}, "cannot reach 4×6"),
         (Ising(), {"sizes": [5]}, "at most 4"),

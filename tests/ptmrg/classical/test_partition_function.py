@@ -129,3 +129,52 @@ def test_dimers_cannot_cover_an_odd_torus():
 def test_trg_at_a_chi_where_it_iterates_for_the_leading_singular_values():
     torus = contract(Ising(), 16, chi=32, method="trg", levels=0)
     assert torus.log_z == pytest.approx(kaufman_log_z(16), rel=1e-6)
+
+
+def ising_by_rows(Jx, Jy, L, Ly, temperature):
+    spins = 1 - 2 * (np.arange(2**L)[:, None] >> np.arange(L) & 1)
+    within = Jx * (spins * np.roll(spins, 1, 1)).sum(1) / 2
+    x = (Jy * spins @ spins.T + within[:, None] + within) / temperature
+    return Ly * x.max() + np.log(np.trace(np.linalg.matrix_power(np.exp(x - x.max()), Ly)))
+
+
+@pytest.mark.parametrize("method", ["ptmrg", "core"])
+@pytest.mark.parametrize(("Jx", "Jy", "L", "Ly"), [(-1, 1, 7, 7), (-1, -1, 5, 5), (1, -1, 8, 31)])
+def test_a_frustrated_torus_is_right_or_has_no_value(method, Jx, Jy, L, Ly):
+    options = {"Ly": Ly, "chi": 24, "method": method, "levels": 0}
+    found = {
+        T: contract(Ising(Jx=Jx, Jy=Jy), L, temperature=T, **options).log_z
+        for T in (0.4, 0.6, 1.0, 1.5, 2.3)
+    }
+    assert found[2.3] is not None
+    for T, log_z in found.items():
+        assert log_z is None or log_z == pytest.approx(ising_by_rows(Jx, Jy, L, Ly, T), abs=3e-3)
+
+
+@pytest.mark.parametrize(("L", "warns"), [(7, True), (8, False)])
+def test_a_users_frustrated_tensor_gets_a_warning(L, warns, caplog):
+    bond = np.exp(np.array([[1, -1], [-1, 1]]) / 0.8)
+    site = np.einsum("su,sl,sd,sr->uldr", np.eye(2), np.eye(2), bond, bond[::-1])
+    error = abs(contract(site, L, chi=16, levels=0).log_z - ising_by_rows(-1, 1, L, L, 0.8))
+    assert ("log_z may be wrong" in caplog.text) == warns
+    assert warns or error < 1e-9
+
+
+@pytest.mark.parametrize(
+    "gauge",
+    [np.diag([1, 100]), np.diag([1e-8, 1]), [[1, 1], [1, 1.2]], [[30, 30j], [1, 1.5j]]],
+)
+def test_a_lopsided_gauge_is_undone(method, gauge, row_matrix, caplog):
+    plain = np.random.default_rng(0).random((2, 2, 2, 2))
+    exact = np.trace(np.linalg.matrix_power(row_matrix(plain, 8), 8))
+    inverse = np.linalg.inv(gauge)
+    site = np.einsum("Uu,Ll,uldr,dD,rR->ULDR", gauge, gauge, plain, inverse, inverse)
+    assert z_of(contract(site, 8, chi=16, method=method, levels=0)) == pytest.approx(exact, 1e-4)
+    assert not caplog.text
+
+
+def test_a_gauge_that_costs_digits_gets_a_warning(caplog):
+    gauge = np.array([[1, 1], [1, 1.003]])
+    inverse, plain = np.linalg.inv(gauge), np.random.default_rng(0).random((2, 2, 2, 2))
+    contract(np.einsum("Uu,Ll,uldr,dD,rR->ULDR", gauge, gauge, plain, inverse, inverse), 2, chi=4)
+    assert "digits" in caplog.text
