@@ -15,6 +15,7 @@ from ptmrg.contraction.rows import rows_expectation
 from ptmrg.contraction.statevector import statevector_expectation
 from ptmrg.contraction.terms import Expectation, Term
 from ptmrg.errors import InputError
+from ptmrg.models.names import known_name
 from ptmrg.peps.layer import DoubleLayer
 from ptmrg.threads import own_threads
 
@@ -35,9 +36,7 @@ class Method:
 
 
 def checked_closure(name: object) -> str:
-    if not isinstance(name, str) or name.lower() not in CLOSURES:
-        raise InputError(f"unknown closure {name!r}; choose from {' and '.join(CLOSURES)}")
-    return name.lower()
+    return known_name("closure", name, CLOSURES)
 
 
 def has_state_vector(spin_states: int, D: int, L: int) -> bool:

@@ -99,6 +99,8 @@ def _record(row: Any, number: int) -> dict[str, Any]:
             k[len(_PREFIX) :]: v for k, v in table.items() if k not in record and v is not None
         }
         record["model"] = {"name": record["model"], **given}
+    elif stray := [k for k, v in table.items() if k not in record and v is not None]:
+        raise FileFormatError(f"line {number} has {stray[0]} but no model's name in a column model")
     if record.get("model") is not None:
         record["model"] = model_from_settings(record["model"])._settings()
     return record

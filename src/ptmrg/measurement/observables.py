@@ -144,7 +144,7 @@ def correlation(
     operators = [(np.einsum("abbd->ad", pair), _Sites((0,)))]
     operators += [(matrix, _Sites((0, r % 2), (r, 0))) for r in distances[1:].tolist()]
     if connected:
-        density, blur = _site_density(observer)
+        density, blur = _density(observer, _Sites((0,)))
     values, errors = _values(observer, operators)
     if connected:
         bases = [model._frame.basis(dim, [side]) for side in (0, 1)]
@@ -179,10 +179,6 @@ def _density(observer: Observer, sites: _Sites) -> tuple[np.ndarray, np.ndarray]
     # The first entry follows from the trace.
     density[0, 0], blur[0, 0] = 1 - np.trace(density), np.trace(blur)
     return density, blur
-
-
-def _site_density(observer: Observer) -> tuple[np.ndarray, np.ndarray]:
-    return _density(observer, _Sites((0,)))
 
 
 def density_matrix(

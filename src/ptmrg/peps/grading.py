@@ -14,16 +14,14 @@ from dataclasses import dataclass
 import numpy as np
 
 import symtn as st
-from ptmrg.errors import InputError
+from ptmrg.models.names import known_name
 
 GROUPS = {"u1": st.U1, "z2": st.Z2, "dense": st.Trivial}
 """By name, each a subgroup of those before it."""
 
 
 def checked_symmetry(name: object) -> str:
-    if not isinstance(name, str) or name.lower() not in GROUPS:
-        raise InputError(f"unknown symmetry {name!r}; choose from z2, u1 and dense")
-    return name.lower()
+    return known_name("symmetry", name, GROUPS)
 
 
 def implies(symmetry: str, other: str) -> bool:

@@ -39,6 +39,7 @@ def test_other_spellings(load, text):
         ("L,energy,Energy\n4,1,2", "same name"),
         ("size,energy\n4,1", "lacks the key 'L'"),
         ("L,energy,eror\n4,1,0.1", "did you mean error"),
+        ("L,model_field,energy\n4,3.0,-3.2\n4,3.1,-3.3", "line 2 has model_field but no model"),
     ],
 )
 def test_bad_tables(load, text, message):
