@@ -11,6 +11,7 @@ from ptmrg.errors import (
     InputError,
     PtmrgError,
     ResourceError,
+    WriteError,
 )
 from ptmrg.files.states import load_state
 from ptmrg.measurement.energy import Measurement, energy_and_gradient, measure
@@ -51,6 +52,7 @@ __all__ = [
     "Step",
     "StructureFactor",
     "TransverseIsing",
+    "WriteError",
     "__version__",
     "classical",
     "correlation",

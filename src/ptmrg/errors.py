@@ -23,6 +23,10 @@ class ResourceError(PtmrgError):
     """A job would not fit into the memory that it may use."""
 
 
+class WriteError(PtmrgError, OSError):
+    """A file or folder cannot be written."""
+
+
 class ContractionError(PtmrgError, ArithmeticError):
     """A network is zero, or truncation left nothing of it."""
 

@@ -199,6 +199,8 @@ def sweep(
     last = min(short, max(chosen or [short]))
     if method in _DOUBLING:
         last = 2 ** (last.bit_length() - 1)
+        if chosen is None and last < short:
+            logger.warning("%s reaches powers of two only, so it stops at L=%d", method, last)
 
     model = network if isinstance(network, Model) else None
     if model is not None:

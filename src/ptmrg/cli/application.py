@@ -35,6 +35,8 @@ class _Command(TyperCommand):
         spread: list[str] = []
         flag = None
         for word in args:
+            if flag and re.fullmatch(r"\d+(,\d*)+", word):
+                raise InputError(f"separate values by spaces: {flag} {word.replace(',', ' ')}")
             if not _NUMBER.fullmatch(word):
                 flag = next((n for n in lists if re.fullmatch(rf"{n}(=?\d+)?", word)), None)
             elif flag and spread[-1] != flag:

@@ -27,7 +27,8 @@ def _network(name: str, parameters: dict[str, Any]) -> Any:
         raise InputError(f"the model must be {', '.join(_MODELS)} or a .npy file, not {name!r}")
     known = {field.name for field in dataclasses.fields(model)} if model else set()
     if foreign := sorted(given.keys() - known):
-        raise InputError(f"--{foreign[0]} does not apply to {name!r}")
+        flag = "-q" if foreign[0] == "q" else f"--{foreign[0]}"
+        raise InputError(f"{flag} does not apply to {name!r}")
     if "q" in known and "q" not in given:
         raise InputError(f"{name} needs its number of states, as in -q 3")
     return model(**given) if model else name

@@ -98,6 +98,11 @@ def export(
     where: options.Where = None,
 ) -> None:
     """Write the results as CSV, a row for each point."""
+    if out is not None and (out.is_file() or not out.exists()):
+        if out.suffix.lower() != ".csv":
+            raise InputError(f"--out must end in .csv, so that it replaces no other file: {out}")
+        if out.exists() and path.exists() and out.samefile(path):
+            raise InputError(f"--out would replace the table that is read: {out}")
     text = csv_text(_finished(path, where))
     if out is None:
         show(text.rstrip("\n"))

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ptmrg.files.reading import lowered, naming, read_settings
+from ptmrg.files.reading import is_settings_file, naming, read_model
 from ptmrg.models.model import Model
 from ptmrg.models.registry import model_from_settings
 
@@ -29,7 +29,7 @@ Delta = Annotated[float | None, _coupling("delta", "xxz: the anisotropy.")]
 Field = Annotated[float | None, _coupling("field", "tfim: transverse field; default 3.04438.")]
 Longitudinal = Annotated[float | None, _coupling("longitudinal", "tfim: longitudinal field.")]
 J2 = Annotated[float | None, _coupling("j2", "j1j2: the diagonal coupling.")]
-Spin = Annotated[float | None, _coupling("spin", "xxz, xy, heisenberg: 0.5, 1, 1.5, ...")]
+Spin = Annotated[str | None, _coupling("spin", "xxz, xy, heisenberg, j1j2: 1/2, 1, 3/2, ...")]
 
 ModelName = Annotated[str, typer.Option("--model", help=MODELS)]
 StateFile = Annotated[Path, typer.Argument(help="Our state, a .npy array, or peps-torch JSON.")]
@@ -43,9 +43,7 @@ MaxMemory = Annotated[
     typer.Option(parser=_gibibytes, metavar="GIB", help="Such as 4 or 500M; default all free."),
 ]
 MaxSeconds = Annotated[float | None, typer.Option(help="The time for raising chi, at each size.")]
-Magnetization = Annotated[
-    bool, typer.Option("--magnetization", "--magnetisation", help="Add the order parameter.")
-]
+Magnetization = Annotated[bool, typer.Option("--magnetization", help="Add the order parameter.")]
 
 Results = Annotated[Path, typer.Argument(help="A run folder, a CSV file, or saved --json output.")]
 Form = Annotated[str, typer.Option(help="critical, gapped, or dimension for the magnetisation.")]
@@ -59,10 +57,9 @@ Where = Annotated[
 ]
 
 
-def chosen_model(name: str, **couplings: float | None) -> Model:
+def chosen_model(name: str, **couplings: float | str | None) -> Model:
     given = {key: value for key, value in couplings.items() if value is not None}
-    if Path(name).suffix.lower() not in (".toml", ".json"):
+    if not is_settings_file(name):
         return model_from_settings({"name": name, **given})
     with naming(name):
-        table = lowered(read_settings(name), "the model")
-        return model_from_settings(lowered(table.get("model", table), "the model") | given)
+        return model_from_settings(read_model(name) | given)

@@ -43,7 +43,16 @@ def show_json(record: Mapping[str, Any]) -> None:
 
 
 class Messages(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
+        # A run builds its model anew for each point, and one warning about it is enough.
+        if record.name.startswith("ptmrg.models"):
+            if record.getMessage() in self._said:
+                return
+            self._said.add(record.getMessage())
         say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 

@@ -25,6 +25,7 @@ def filtered(results: list[Record], conditions: Sequence[str] | None) -> list[Re
         word, equals, text = condition.partition("=")
         if not equals:
             raise InputError(f"--where takes KEY=VALUE, not {condition!r}")
+        word = word.strip().lower().removeprefix("model_")  # as a CSV file names a coupling
         key = known_name("key", word, {key: None for r in results for key in _settings(r)})
         results = [result for result in results if _equals(_settings(result).get(key), text)]
         if not results:

@@ -108,6 +108,16 @@ def lowered(table: Any, what: str) -> dict[str, Any]:
     return _unique((str(key).strip().lower().replace("-", "_"), v) for key, v in table.items())
 
 
+def is_settings_file(name: Any) -> bool:
+    return isinstance(name, str | Path) and Path(name).suffix.lower() in (".toml", ".json")
+
+
+def read_model(path: PathLike) -> dict[str, Any]:
+    """The table [model] of a file, or the whole file if it has none."""
+    table = lowered(read_settings(path), "the model")
+    return lowered(table.get("model", table), "the model")
+
+
 def keyed(
     table: Any, what: str, required: Collection[str], optional: Collection[str] | None
 ) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import json
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -113,4 +114,6 @@ def load_state(path: PathLike, *, symmetrize: bool = False) -> PEPS:
     PEPS(D=2, symmetry='dense', charges=(0, 0))
     """
     with naming(path):
+        if Path(path).is_dir():
+            raise InputError("it is a folder; a run keeps a state.json in each point's folder")
         return _state_of(read_bytes(path), symmetrize)

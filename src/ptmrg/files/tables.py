@@ -7,17 +7,20 @@ import difflib
 import io
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ptmrg.errors import FileFormatError, finite_number, whole_number
 from ptmrg.files.reading import PathLike, decode, keyed, parse_json, read_bytes
-from ptmrg.models.registry import model_from_settings
+from ptmrg.models.registry import COUPLINGS, model_from_settings
 
 _FIRST = ("model", "L", "D", "chi", "energy", "error")
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 _FITTED = ("energy", "error", "magnetization", "magnetization_error")
 _PREFIX = "model_"
+_OTHER_ERRORS = ("estimate_error", "correlation_error")
+_LIKE_AN_ERROR = re.compile(r"(?<![a-z])(std)?err|^(sigma|sd|std|de|dm)$|stdd?ev|_std$|uncert")
 
 
 def _cell(value: Any) -> Any:
@@ -78,36 +81,54 @@ def _csv_rows(text: str) -> list[tuple[int, Any]]:
     ]
 
 
-def _record(row: Any, number: int) -> dict[str, Any]:
-    table = keyed(row, "the table", ["L"], None)
-    table["D"] = table.pop("d", None)
-    # Other columns are free, but a misspelt one of these would drop data in silence.
+def _check_columns(table: Mapping[str, Any]) -> None:
+    """Other columns are free, but a misnamed one of those that are fitted would drop data."""
     absent = [key for key in _FITTED if key not in table]
-    for key in table.keys() - set(_FITTED):
-        if close := difflib.get_close_matches(key, absent, n=1, cutoff=0.8):
+    pairs = zip(_FITTED[::2], _FITTED[1::2], strict=True)
+    unbarred = [error for value, error in pairs if value in table and error not in table]
+    for key in sorted(table.keys() - {*_FITTED, *_OTHER_ERRORS}):
+        close = unbarred if _LIKE_AN_ERROR.search(key) else []
+        if close := close or difflib.get_close_matches(key, absent, n=1, cutoff=0.8):
             raise FileFormatError(f"unknown column {key!r}; did you mean {close[0]}?")
-    record = {key: value for key, value in table.items() if not key.startswith(_PREFIX)}
+
+
+def _take_model(table: dict[str, Any], number: int) -> dict[str, Any] | None:
+    """Remove the columns that describe the model, and return its settings."""
+    model = table.pop("model", None)
+    named = isinstance(model, str)
+    keys = [key for key in table if key.startswith(_PREFIX) or (named and key in COUPLINGS)]
+    cells = {key: value for key in keys if (value := table.pop(key)) is not None}
+    if cells and not named:
+        raise FileFormatError(
+            f"line {number} has {next(iter(cells))} but no model's name in a column model"
+        )
+    given = {key.removeprefix(_PREFIX): value for key, value in cells.items()}
+    if len(given) < len(cells):
+        raise FileFormatError(f"line {number} gives a coupling both with and without {_PREFIX}")
+    settings = {"name": model, **given} if named else model
+    return None if settings is None else model_from_settings(settings)._settings()
+
+
+def _record(row: Any, number: int) -> dict[str, Any]:
+    record = keyed(row, "the table", ["L"], None)
+    record["D"] = record.pop("d", None)
+    _check_columns(record)
     whole_number(f"L in line {number}", record["L"], 1)
     for key in ("D", "chi", "fixed_chi", "seed"):
         if record.get(key) is not None:
             whole_number(f"{key} in line {number}", record[key], 0)
-    for key, value in record.items():
-        if key in _FITTED and value is not None:
-            finite_number(f"{key} in line {number}", value)
-    if isinstance(record.get("model"), str):
-        given = {
-            k[len(_PREFIX) :]: v for k, v in table.items() if k not in record and v is not None
-        }
-        record["model"] = {"name": record["model"], **given}
-    elif stray := [k for k, v in table.items() if k not in record and v is not None]:
-        raise FileFormatError(f"line {number} has {stray[0]} but no model's name in a column model")
-    if record.get("model") is not None:
-        record["model"] = model_from_settings(record["model"])._settings()
-    return record
+    for key in _FITTED:
+        if record.get(key) is not None:
+            finite_number(f"{key} in line {number}", record[key])
+    model = _take_model(record, number)
+    return record if model is None else {"model": model, **record}
 
 
 def read_table(path: PathLike) -> list[dict[str, Any]]:
     text = decode(read_bytes(path))
+    if text.split(None, 1)[0] == "{" and "\n" in text.strip().partition("}")[0]:
+        parse_json(text)
+        raise FileFormatError("it is no table of results; give a run folder, CSV or --json output")
     if text.lstrip().startswith("{"):
         lines = enumerate(text.split("\n"), 1)
         rows = [(number, parse_json(line)) for number, line in lines if line.strip()]

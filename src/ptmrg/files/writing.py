@@ -8,12 +8,8 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
-from ptmrg.errors import PtmrgError
+from ptmrg.errors import PtmrgError, WriteError
 from ptmrg.files.reading import PathLike
-
-
-class WriteError(PtmrgError, OSError):
-    """A file or folder cannot be written."""
 
 
 @contextlib.contextmanager

@@ -62,7 +62,10 @@ def describe(estimate: ladder.Estimate) -> dict[str, Any]:
 def suited(state: Any, model: Model) -> PEPS:
     """`state` under the largest symmetry that it shares with `model`."""
     if not isinstance(state, PEPS):
-        raise InputError(f"expected a PEPS, not a {type(state).__name__}; see PEPS.from_dense")
+        raise InputError(
+            f"expected a PEPS, not a {type(state).__name__}; get one from a result's .state, "
+            "load_state(path) or PEPS.from_dense(array)"
+        )
     if state.tensor.shape[0] != checked_model(model)._dim:
         raise InputError(
             f"the state has {state.tensor.shape[0]} spin states, and {model} has {model._dim}"

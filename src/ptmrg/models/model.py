@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import contextlib
 import dataclasses
 import functools
 import numbers
@@ -23,11 +24,13 @@ _SPINS = {str(Fraction(twice, 2)): twice / 2 for twice in range(1, MOST_SPIN_STA
 
 def checked_spin(spin: Any) -> float:
     """The length of a spin, given as a number or as text such as "3/2"."""
-    for text, value in _SPINS.items():
-        if isinstance(spin, str) and spin.strip() in (text, str(value)):
-            return value
-        if isinstance(spin, numbers.Real) and not isinstance(spin, bool) and spin == value:
-            return value
+    number = spin
+    if isinstance(spin, str):
+        with contextlib.suppress(ValueError):
+            number = _SPINS.get(spin.strip()) or float(spin)
+    is_number = isinstance(number, numbers.Real) and not isinstance(number, bool)
+    if is_number and number in _SPINS.values():
+        return float(number)
     raise InputError(f"spin must be one of {', '.join(_SPINS)}, not {spin!r}")
 
 

@@ -93,6 +93,8 @@ def operator_matrix(operator: Operator, dim: int) -> np.ndarray:
             raise InputError("the real and imaginary parts of a matrix differ in shape")
         matrix = real + 1j * imaginary
     elif isinstance(operator, Mapping):
+        if any(isinstance(coefficient, Mapping) for coefficient in operator.values()):
+            raise InputError('a name with a dot needs quotes in TOML, as in { "S.S" = 1 }')
         parts = [
             _named(name, dim) * finite_number(f"the coefficient of {name!r}", coefficient)
             for name, coefficient in operator.items()

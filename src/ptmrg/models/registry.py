@@ -16,6 +16,8 @@ MODELS: dict[str, Any] = {
     kind.name: kind for kind in (TransverseIsing, XY, Heisenberg, XXZ, J1J2, CustomModel)
 }
 
+COUPLINGS = ("delta", "field", "longitudinal", "j2", "spin")
+
 
 def _couplings(kind: Any) -> dict[str, bool]:
     """Whether each key of the model is required."""

@@ -285,6 +285,12 @@ def optimize(
         max_seconds=max_seconds,
         max_memory=max_memory,
     )
+    if plan.D == 1 and plan.symmetry != "dense":
+        logger.warning(
+            "at D=1 the symmetry %s fixes every spin along the basis's z axis; the best product "
+            "state may need the symmetry dense",
+            plan.symmetry,
+        )
     journal = Journal(history, callback)
     search = Search(plan.terms, plan.L, plan.methods, plan.tolerance, journal)
     descent = search.race(_runners(plan, search))

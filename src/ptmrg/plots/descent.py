@@ -49,6 +49,17 @@ def history_figure(
             axes.plot(
                 x[main & rises], y[main & rises], "D", color=colour, markersize=4, mfc="white"
             )
+    for marker, meaning in ((".", "trial start"), ("D", r"$\chi$ rises")):
+        if any(line.get_marker() == marker and len(line.get_xdata()) for line in upper.lines):
+            upper.plot(
+                [],
+                [],
+                marker,
+                color="black",
+                markersize=4,
+                mfc="white" if marker == "D" else "black",
+                label=meaning,
+            )
     for axes in (upper, lower):
         if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
             axes.set_yscale("log")

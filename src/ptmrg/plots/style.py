@@ -51,7 +51,7 @@ def panels(xlabel: str, *ylabels: str, title: str = "") -> tuple[Figure, list[An
 
 def legend(axes: Any, place: str = "best") -> None:
     if count := len(axes.get_legend_handles_labels()[0]):
-        axes.legend(loc=place, frameon=False, fontsize=9, ncols=1 + (count - 1) // 6)
+        axes.legend(loc=place, fancybox=False, fontsize=9, ncols=1 + (count - 1) // 6)
 
 
 def legend_below(figure: Figure) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import json
+import textwrap
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,8 @@ def stored_points(folder: Path) -> list[PointFiles]:
 def _require_same(folder: Path, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
     for key, value in json.loads(json.dumps(new)).items():
         if old.get(key) != value:
-            was, now = ("the default" if x is None else f"{x!r:.40}" for x in (old.get(key), value))
+            was, now = ("the default" if x is None else repr(x) for x in (old.get(key), value))
+            was, now = (textwrap.shorten(text, 100, placeholder=" …") for text in (was, now))
             raise InputError(
                 f"{folder} holds a run with other settings: {key} is {was} there and {now} here. "
                 "Only more sizes or a larger chi or D can be added; choose another folder"
@@ -48,15 +50,16 @@ def _require_growth(folder: Path, old: list[Point], new: list[Point]) -> None:
 
 def _admit(folder: Path, scan: Scan) -> list[Point]:
     path = folder / "run.json"
-    if not path.exists():
-        write_document(path, "run", {"settings": scan.fixed, "versions": versions()})
-    _require_same(folder, read_document(path, "run", "settings")["settings"], scan.fixed)
+    if path.exists():
+        _require_same(folder, read_document(path, "run", "settings")["settings"], scan.fixed)
     held = {point.name: point for point in (files.point() for files in stored_points(folder))}
     for point in scan.points:
         if point.name in held:
             _require_same(folder, dataclasses.asdict(held[point.name]), dataclasses.asdict(point))
     if scan.fixed["command"] == "optimize":
         _require_growth(folder, list(held.values()), scan.points)
+    if not path.exists():
+        write_document(path, "run", {"settings": scan.fixed, "versions": versions()})
     return list(held.values())
 
 

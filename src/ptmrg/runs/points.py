@@ -26,7 +26,8 @@ def couplings(model: Mapping[str, Any]) -> dict[str, float]:
 def model_label(model: Mapping[str, Any]) -> str:
     """A name for files, such as `tfim-field3.0`, that differs between any two models."""
     numbers = couplings(model)
-    parts = [model["name"], *(f"{key}{value!r}" for key, value in numbers.items() if value)]
+    shown = {key: value for key, value in numbers.items() if value or key != "longitudinal"}
+    parts = [model["name"], *(f"{key}{value!r}" for key, value in shown.items())]
     rest = {key: value for key, value in model.items() if key not in ("name", *numbers)}
     return "-".join(parts + [digest(rest)] * bool(rest))
 

@@ -13,11 +13,11 @@ import numpy as np
 
 from ptmrg.contraction.methods import LARGEST_CHI
 from ptmrg.errors import InputError, whole_number
-from ptmrg.files.reading import check_version, keyed, lowered
+from ptmrg.files.reading import check_version, is_settings_file, keyed, lowered, naming, read_model
 from ptmrg.files.states import load_state, state_document
 from ptmrg.models.model import Model
 from ptmrg.models.names import known_name
-from ptmrg.models.registry import model_from_settings
+from ptmrg.models.registry import COUPLINGS, model_from_settings
 from ptmrg.peps.state import LARGEST_D, PEPS
 from ptmrg.runs.points import AXES, Point, digest, model_label
 
@@ -71,10 +71,13 @@ def _is_row(value: Any) -> bool:
     return isinstance(value, list | tuple)
 
 
-def _models(settings: Any) -> list[Model]:
+def _models(settings: Any, base: Path) -> list[Model]:
     """One model for each combination of the couplings that are lists."""
     if isinstance(settings, Model):
         return [settings]
+    if is_settings_file(settings):
+        with naming(settings):
+            return _models(read_model(_path("model", settings, base)), base)
     table = lowered({"name": settings} if isinstance(settings, str) else settings, "the model")
     # A list of lists is one operator's matrix, and a name is never scanned.
     choices = {
@@ -98,9 +101,11 @@ def _splits(value: Any, bonds: list[int]) -> dict[int, list[list[int]]]:
             pairs = sorted([int(q), whole_number("a size", n, 0)] for q, n in sizes)
         except ValueError:
             raise InputError(f"a split is [even, odd] or {{charge = size}}: {split!r}") from None
-        if (D := sum(size for _, size in pairs)) not in bonds or D in splits:
+        if (D := sum(size for _, size in pairs)) not in bonds:
             wanted = " or ".join(map(str, bonds))
-            raise InputError(f"the split {split} must be the only one to add up to D={wanted}")
+            raise InputError(f"the split {split} adds up to {D}, and must add up to D={wanted}")
+        if D in splits:
+            raise InputError(f"two splits add up to D={D}; give one for each D")
         splits[D] = pairs
     return splits
 
@@ -136,7 +141,7 @@ def parse_scan(settings: Any, base: Path = Path(), *, single: bool = False) -> S
     """Paths are relative to `base`. A `single` run keeps its folder to one model and seed."""
     raw = lowered(settings, "the scan")
     check_version(raw.get("version", 1), 1)
-    if stray_keys := sorted(raw.keys() & {"delta", "field", "longitudinal", "j2", "spin"}):
+    if stray_keys := sorted(raw.keys() & set(COUPLINGS)):
         raise InputError(f"the key {stray_keys[0]} belongs under [model], with the model's name")
     if isinstance(raw.get("model"), Mapping) and "l" in lowered(raw["model"], "the model"):
         raise InputError("L and the scan's other keys must stand above the line [model]")
@@ -144,7 +149,7 @@ def parse_scan(settings: Any, base: Path = Path(), *, single: bool = False) -> S
         raise InputError("a part cannot have parts")
     given = keyed(settings, "the scan", ("model", "L"), _OPTIONAL)
     table = {key: value for key, value in given.items() if value is not None}
-    models, start = _models(given["model"]), _start(table, base)
+    models, start = _models(given["model"], base), _start(table, base)
     if "D" not in table and start is None:
         raise InputError("give D, or a start to take it from")
     bonds = _axis("D", table.get("D", start and start.D), 1, LARGEST_D)

@@ -150,7 +150,7 @@ def fit_dimension(
     if (sign * m <= bars).any():
         raise InputError(
             "a power law needs magnetisations of one sign and larger than their errors; "
-            "optimise with a small longitudinal field"
+            "they need a longitudinal field, and a very small one needs field_response"
         )
     data = Data(sizes, np.log(sign * m), bars / np.abs(m))
     (offset, power), (offset_error, power_error) = regress(lambda d: _line(np.log(d.L), d), data)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from ptmrg.errors import whole_number
 from ptmrg.scaling.regression import checked_data, linear, regress
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +43,13 @@ def fit_order(
     terms = whole_number("degree", degree, 1, 4) + 1
     data = checked_data(L, m_squared, errors, terms)
     values, bars = regress(lambda part: linear(np.vander(1 / part.L, terms, True), part), data)
-    low, m, high = (math.sqrt(max(values[0] + sign * bars[0], 0)) for sign in (-1, 0, 1))
+    if values[0] < -bars[0]:
+        logger.warning(
+            "m² extrapolates to %.2g, below zero, so the form does not hold at these sizes; "
+            "without order, m² falls as 1/L² and needs degree=2",
+            values[0],
+        )
+    low, m, high = (math.sqrt(max(max(values[0], 0) + sign * bars[0], 0)) for sign in (-1, 0, 1))
     return OrderFit(
         sizes=tuple(map(round, data.L.tolist())),
         m_squared=values[0],

@@ -18,6 +18,10 @@ logger = logging.getLogger(__name__)
 
 FORMS = ("critical", "gapped", "dimension")
 Fit = fits.CriticalFit | fits.GappedFit | fits.DimensionFit
+_OF_AN_ATTEMPT = {
+    *("energy", "error", "magnetization", "magnetization_error", "magnetization_resolved"),
+    *("seed", "chi", "max_chi", "fixed_chi", "method", "converged", "iterations", "seconds"),
+}
 
 # From the literature, as Fedorovich et al., Phys. Rev. B 111, 165124 (2025) quote them.
 _VELOCITIES = [
@@ -65,6 +69,18 @@ def _bound(result: Mapping[str, Any]) -> float:
     return (result.get("energy") or 0) + (result.get("error") or 0)
 
 
+def _best(rivals: list[Mapping[str, Any]]) -> Mapping[str, Any]:
+    """One of a size's results. In a user's table, an unknown column may hold a coupling."""
+    if not all("stopped" in result for result in rivals):
+        for key in sorted({key for result in rivals for key in result} - _OF_AN_ATTEMPT):
+            if any(result.get(key) != rivals[0].get(key) for result in rivals):
+                raise InputError(
+                    f"the rows for L={rivals[0]['L']} differ in {key}, so they may belong to "
+                    f"different models; choose with --where {key}=VALUE, or remove that column"
+                )
+    return min(rivals, key=_bound)
+
+
 def series_of(results: Iterable[Mapping[str, Any]]) -> list[Series]:
     groups: dict[tuple[str, Any], dict[int, list]] = defaultdict(lambda: defaultdict(list))
     for result in results:
@@ -73,6 +89,6 @@ def series_of(results: Iterable[Mapping[str, Any]]) -> list[Series]:
             continue
         groups[json.dumps(result.get("model")), result.get("D")][result["L"]].append(result)
     return [
-        Series(json.loads(model), D, [min(sizes[L], key=_bound) for L in sorted(sizes)])
+        Series(json.loads(model), D, [_best(sizes[L]) for L in sorted(sizes)])
         for (model, D), sizes in groups.items()
     ]

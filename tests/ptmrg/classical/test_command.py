@@ -55,7 +55,7 @@ def test_a_table_for_a_tensor_file(tmp_path):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [("xy", "must be ising"), ("potts", "-q 3"), ("ising -q 3", "--q does not apply")],
+    [("xy", "must be ising"), ("potts", "-q 3"), ("ising -q 3", "^-q does not apply")],
 )
 def test_bad_models(arguments, message):
     with pytest.raises(InputError, match=message):

@@ -37,6 +37,46 @@ def test_negative_couplings_and_model_files(command):
         assert record["energy"] == pytest.approx(-1)  # the polarised ferromagnet
 
 
+@pytest.mark.parametrize(("spin", "energy"), [("1/2", -0.5), ("1", -2), ("1.50", -4.5)])
+def test_spellings_of_a_spin(command, spin, energy):
+    (record,) = command(f"optimize heisenberg --spin {spin} -L 4 -D 1 --json").records
+    assert record["energy"] == pytest.approx(energy)  # the Néel state
+
+
+def test_a_symmetry_that_leaves_nothing_to_optimise_is_named(command):
+    line = "optimize tfim --field 1 -L 3 -D 1 --json"
+    assert "may need the symmetry dense" in command(line).err
+    dense = command(f"{line} --symmetry dense")
+    assert "warning" not in dense.err
+    assert dense.records[0]["energy"] == pytest.approx(-2.125, abs=1e-5)  # mean field
+
+
+def test_a_model_warns_once(command):
+    assert command("optimize j1j2 --j2 0.8 -L 4 -D 1").err.count("stripes") == 1
+
+
+def test_a_scan_reads_a_model_file(command):
+    Path("in").mkdir()
+    Path("in/own.toml").write_text('[model]\nname = "tfim"\nfield = [0, 1]')
+    Path("in/scan.toml").write_text('model = "own.toml"\nL = 3\nD = 1\nworkers = 1')
+    points = [record["point"] for record in command("run in/scan.toml --json").records]
+    assert points == ["tfim-field0.0-seed0/D1-L3", "tfim-field1.0-seed0/D1-L3"]
+    Path("in/own.toml").write_text('name = "custom"\nbond = { S.S = 1 }')
+    assert "own.toml: a name with a dot" in command("run in/scan.toml", fails=True).err
+
+
+def test_a_refusal_does_not_claim_a_folder(command):
+    line = "optimize tfim -L 3 -D 1 --out run"
+    command(line)
+    Path("run/run.json").unlink()
+    assert "other settings" in command(f"{line} --field 2", fails=True).err
+    assert "finished earlier" in command(line).err
+
+
+def test_doubling_says_where_it_stops(command):
+    assert "stops at L=4" in command("classical ising -L 6 --chi 4 --method trg").err
+
+
 def test_u1_with_a_split(command):
     line = "optimize heisenberg -L 4 -D 2 --symmetry U1 --split 0:1,-1:1 --starts 1 --json"
     state = ptmrg.load_state(command(line).records[0]["state"])
@@ -95,6 +135,9 @@ def test_a_scan_file(command):
         ("optimize tfim -L 4 -D 2 --max-memory -1", "above 0"),
         ("optimize tfim -L 4.5 -D 2", "Invalid value for '-L'"),
         ("optimize tfim -L 4 -D 2 --split x", "even,odd"),
+        ("optimize tfim -L 4 -D 2 --split 2,1", "adds up to 3"),
+        ("optimize tfim -L 3,4 -D 2", "spaces: -L 3 4"),
+        ("optimize xy -L 4 -D 2 --spin 1/3", "spin must be one of"),
         ("optimize tfim -L 4", "give D"),
         ("optimize tfim -D 2", "-L"),
         ("optimize tfim -L 4 -D 2 --sed 1", "--seed"),

@@ -49,7 +49,8 @@ def test_measure_adds_observables(command):
         ("measure state.json --model tfim -L 4 12 --exact", "no exact contraction"),
         ("measure state.json --model tfim -L 4 30 --chi 4000 --max-memory 1", "would fit"),
         ("measure state.json --model tfim -L 4 --correlation oops", "oops"),
-        ("measure . --model tfim -L 4", "cannot read"),
+        ("measure . --model tfim -L 4", "keeps a state.json"),
+        ("fit state.json", "no table of results"),
         ("landscape state.json --model tfim -L 4 --chi 4 --out state.json/x", "cannot write"),
         ("fit .", "holds no run"),
         ("plot absent", "cannot read"),
@@ -68,6 +69,40 @@ def test_fit_a_table(command):
     assert "too few points" in command("fit paper.csv -L 5 6", fails=True).err
     assert "no result at L=4" in command("fit paper.csv -L 4 5 6", fails=True).err
     assert "no magnetization" in command("fit paper.csv --form dimension", fails=True).err
+
+
+@pytest.mark.parametrize("column", ["field", "lambda"])
+def test_a_column_that_may_be_a_coupling_is_never_merged(command, column):
+    rows = [f"{L},{field},{-field - L**-3}" for L in (4, 6, 8) for field in (3, 4)]
+    Path("two.csv").write_text("\n".join([f"L,{column},energy", *rows]))
+    for name in ("fit", "plot"):
+        assert f"differ in {column}" in command(f"{name} two.csv", fails=True).err
+    (fit,) = command(f"fit two.csv --where {column}=3 --json").records
+    assert fit["energy_infinite"] == pytest.approx(-3)
+
+
+def test_seeds_of_a_table_compete(command):
+    rows = [f"{L},{seed},{-seed - L**-3}" for L in (4, 6, 8) for seed in (3, 4)]
+    Path("two.csv").write_text("\n".join(["L,seed,energy", *rows]))
+    assert command("fit two.csv --json").records[0]["energy_infinite"] == pytest.approx(-4)
+
+
+def test_a_tables_coupling_decides_the_velocity(command):
+    rows = [f"heisenberg,{S},{L},{-S - L**-3}" for L in (4, 6, 8) for S in (0.5, 1)]
+    Path("two.csv").write_text("\n".join(["model,spin,L,energy", *rows]))
+    assert [fit["velocity"] for fit in command("fit two.csv --json").records] == [1.65847, None]
+    assert len(command("fit two.csv --where model_spin=1 --json").records) == 1
+
+
+def test_export_replaces_only_another_csv_file(command):
+    Path("paper.csv").write_text(PAPER)
+    assert "end in .csv" in command("export paper.csv --out state.json", fails=True).err
+    assert "is read" in command("export paper.csv --where L=3 --out ./paper.csv", fails=True).err
+    assert Path("state.json").read_bytes() == STATE.read_bytes()
+    for L in (3, 5):
+        command(f"export paper.csv --where L={L} --out one.csv")
+        assert [row["L"] for row in ptmrg.runs.load_results("one.csv")] == [L]
+    assert Path("paper.csv").read_text() == PAPER
 
 
 def test_from_a_run_to_a_fit_figures_and_a_csv(command):

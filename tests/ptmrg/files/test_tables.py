@@ -20,6 +20,12 @@ def test_csv_round_trips(load):
     assert load(csv_text([row])) == [row]
 
 
+@pytest.mark.parametrize("column", ["spin", "model_spin", "Spin"])
+def test_a_coupling_has_two_spellings(load, column):
+    (row,) = load(f"model,{column},L,energy\nheisenberg,1,4,-2.36")
+    assert row["model"] == ptmrg.Heisenberg(spin=1)._settings()
+
+
 def test_text_never_becomes_a_formula():
     assert csv_text([{"energy": -1.5, "state": "=cmd()"}]) == "energy,state\n-1.5,'=cmd()\n"
 
@@ -39,6 +45,14 @@ def test_other_spellings(load, text):
         ("L,energy,Energy\n4,1,2", "same name"),
         ("size,energy\n4,1", "lacks the key 'L'"),
         ("L,energy,eror\n4,1,0.1", "did you mean error"),
+        ("L,energy,energy_error\n4,1,0.1", "'energy_error'; did you mean error"),
+        ("L,energy,Err\n4,1,0.1", "did you mean error"),
+        ("L,energy,sigma\n4,1,0.1", "did you mean error"),
+        ("L,magnetization,m_err\n4,1,0.1", "did you mean magnetization_error"),
+        ("L,model,field,model_field,energy\n4,tfim,3,2,-3", "with and without"),
+        ("L,model,delta,energy\n4,tfim,3,-3", "has no delta"),
+        ('{\n  "format": "ptmrg state"\n}', "no table of results"),
+        ('{\n  "format": "ptmrg st', "truncated"),
         ("L,model_field,energy\n4,3.0,-3.2\n4,3.1,-3.3", "line 2 has model_field but no model"),
     ],
 )

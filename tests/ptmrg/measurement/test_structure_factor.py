@@ -86,3 +86,10 @@ def test_the_extrapolation():
     assert fit_order(L, 0.6 / L - 0.01).m == 0
     with pytest.raises(ptmrg.InputError, match="too few points"):
         fit_order(L[:3], [0.21, 0.18, 0.16], degree=2)
+
+
+def test_a_negative_extrapolation_warns_and_keeps_an_error(caplog):
+    L = np.array([4, 6, 8, 10])
+    fit = fit_order(L, 3 / L**2, 1e-4)
+    assert fit.m == 0 and fit.m_error == pytest.approx(fit.m_squared_error**0.5)
+    assert "below zero" in caplog.text
