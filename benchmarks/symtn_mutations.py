@@ -32,8 +32,9 @@ MUTANTS = {
         ("banded=True", "banded=False", "contraction", "leading"),
     ],
     "operations/contract.py": [
-        ("np.empty if plan.fills[2] else np.zeros", "np.ones", "contraction", "tensordot"),
-        ("np.empty if plan.fills[side] else np.zeros", "np.ones", "contraction", "tensordot"),
+        ("dtype, plan.fills[2])", "dtype, False) + 1", "contraction", "tensordot"),
+        ("dtype, plan.fills[side])", "dtype, False) + 1", "contraction", "tensordot"),
+        ("range(0, len(x), _STRIP)", "range(0, len(x) - _STRIP, _STRIP)", "contraction", "thin"),
         ("else factor.T", "else factor.T.conj()", "contraction", "tensordot"),
     ],
     "operations/network.py": [("tuple(reversed(opened))", "tuple(opened)", "contraction", "ncon")],

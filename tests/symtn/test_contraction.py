@@ -161,6 +161,18 @@ def test_large_blocks(sectors, dtype, formula):
         assert overlap == pytest.approx(st.norm(weight) ** 2, rel=1e-12)
 
 
+@pytest.mark.parametrize("dtype", [np.float32, float, complex])
+@pytest.mark.parametrize("bond_first", [False, True])
+def test_a_thin_product_whose_rows_are_whole_pages(dtype, bond_first):
+    bond, short, long = (st.Space(st.Z2, {0: m, 1: n}) for m, n in ((3, 2), (37, 16), (1024, 2048)))
+    a = st.random([bond, short] if bond_first else [short, bond], seed=0, dtype=dtype)
+    b = st.random([bond.dual, long], seed=1, dtype=dtype)
+    axes = (0 if bond_first else 1, 0)
+    expected = np.tensordot(a.to_dense(), b.to_dense(), axes)
+    found = st.tensordot(a, b, axes).to_dense()
+    np.testing.assert_allclose(found, expected, rtol=0, atol=100 * np.finfo(dtype).eps)
+
+
 @given(some.data())
 def test_contracting_the_leading_leg_in_place(data):
     a = data.draw(tensors(min_legs=3, max_legs=5))

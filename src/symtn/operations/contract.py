@@ -18,13 +18,24 @@ from symtn.tensor import Tensor, buffer
 from symtn.tracing import TracedTensor, record
 
 _SMALL_RESULT = 2**13
+_STRIP = 16
+
+
+def _large_product(x: np.ndarray, y: np.ndarray, out: np.ndarray) -> None:
+    # Rows that are whole pages long share their places in the cache, which halves the speed of a
+    # thin product unless it writes only a few of them at a time.
+    if len(y) <= _STRIP and out.strides[0] % 4096 == 0:
+        for row in range(0, len(x), _STRIP):
+            np.matmul(x[row : row + _STRIP], y, out[row : row + _STRIP])
+    else:
+        np.matmul(x, y, out)
 
 
 def _multiply(plan: Product, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     dtype = left.dtype if left.dtype is right.dtype else np.result_type(left, right)
     result = new_buffer(plan.result.size, dtype, plan.fills[2])
     # `dot` starts faster than `matmul`, but clears its output first.
-    multiply: Any = np.ndarray.dot if len(result) < _SMALL_RESULT else np.matmul
+    multiply: Any = np.ndarray.dot if len(result) < _SMALL_RESULT else _large_product
     turn_x, turn_y = plan.left_transposed, plan.right_transposed
     for (a, b, x_shape), (c, d, y_shape), (e, f, shape) in plan.spans:
         x, y = left[a:b].reshape(x_shape), right[c:d].reshape(y_shape)
