@@ -61,12 +61,13 @@ class Search:
                 runner.run(steps, self.tolerance, "race")
                 _choose_precision(runner)
             ranked = sorted(runners, key=lambda runner: runner.best.bound)
-            # The best split can be the slowest to descend, so where steps are cheap each stays.
+            # The best split can be the slowest to descend, so three stay, and where steps are
+            # cheap the best of each split does.
             splits = [runner.objective.grading for runner in ranked]
             runners = [
                 runner
                 for place, runner in enumerate(ranked)
-                if place < 2 or (exact and splits.index(splits[place]) == place)
+                if place < (2 if exact else 3) or (exact and splits.index(splits[place]) == place)
             ]
         return runners[0]
 
