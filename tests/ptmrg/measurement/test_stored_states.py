@@ -8,7 +8,12 @@ import pytest
 import ptmrg
 
 ROOT = Path(__file__).parents[3]
-MODELS = {"heisenberg": ptmrg.Heisenberg(), "xy": ptmrg.XY(), "tfim": ptmrg.TransverseIsing()}
+MODELS = {
+    "heisenberg": ptmrg.Heisenberg(),
+    "xy": ptmrg.XY(),
+    "tfim": ptmrg.TransverseIsing(),
+    "gapped": ptmrg.TransverseIsing(field=3.3),
+}
 PAGE = (ROOT / "docs" / "results.md").read_text(encoding="utf-8").replace("−", "-")
 ROWS = {
     name: (float(energy), 0.0 if error == "exact" else float(error))
