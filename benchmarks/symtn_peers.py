@@ -2,8 +2,8 @@
 
     python benchmarks/symtn_peers.py [text that a case's name must contain]
 
-Needs symmray, cotengra and physics-tenpy. Every library starts each call from a tensor as its own
-constructor leaves it, with warm plan caches, and its result is checked against the others.
+Needs symmray, quimb, cotengra and physics-tenpy. Every library starts each call from a tensor as
+its own constructor leaves it, with warm plan caches, and its result is checked against the others.
 The floor is the bare matrix products (or SVDs), one for each charge, on ready matrices.
 """
 
