@@ -20,6 +20,7 @@ ROWS = {
     for name, energy, error in re.findall(r"^\| `(\S+-L\d+)` \| (\S+) \| (\S+) \|", PAGE, re.M)
 }
 QUICK = ("-L3", "-L4", "xy-D3-L8", "tfim-D3-L7")
+PAGE_OPTIONS = {"max_seconds": 900, "max_memory": 12}
 
 
 def test_the_page_lists_every_stored_state_of_the_papers_models():
@@ -32,8 +33,9 @@ def test_the_page_lists_every_stored_state_of_the_papers_models():
 )
 def test_energy(name):
     model, _, L = name.split("-")
+    options = PAGE_OPTIONS if name.startswith("heisenberg-D4") else {}
     found = ptmrg.measure(
-        ptmrg.load_state(ROOT / "states" / f"{name}.json"), MODELS[model], int(L[1:])
+        ptmrg.load_state(ROOT / "states" / f"{name}.json"), MODELS[model], int(L[1:]), **options
     )
     energy, error = ROWS[name]
     assert found.error < 3e-4
