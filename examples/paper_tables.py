@@ -31,7 +31,7 @@ PAPER = {
     "gapped-D3": dict(enumerate(GAPPED, 3)),
     "gapped-D4": dict(enumerate(GAPPED[:3], 3)),
 }
-OPTIONS = {"heisenberg-D4": {"max_seconds": 900, "max_memory": 12}}
+OPTIONS = {"heisenberg-D4": {"max_seconds": 900, "max_memory": 12}, "xy-D3": {"tolerance": 1e-5}}
 SMALLEST_FITTED = {"heisenberg": 4, "xy": 4, "tfim": 5, "gapped": 5}
 # The velocity, and the Casimir constant: Monte Carlo's, or the paper's.
 CASIMIR = {"heisenberg": (1.65847, 1.246), "xy": (1.123, 0.781), "tfim": (3.323, 0.375)}
