@@ -28,12 +28,13 @@ from ptmrg.contraction.contractor import (
     Truncating,
     layer_bytes,
 )
+from ptmrg.contraction.ring.halves import HalfRows
 from ptmrg.contraction.ring.hutchinson import MOST_VECTORS
 from ptmrg.contraction.ring.irreps import RingSymmetry
-from ptmrg.contraction.ring.isometries import Isometries, grow_isometries
+from ptmrg.contraction.ring.isometries import Losses, grow_isometries
 from ptmrg.contraction.ring.orientation import oriented
 from ptmrg.contraction.ring.pair_sums import pair_sum, summed_insertions
-from ptmrg.contraction.ring.pieces import Impurities, RowBuilder
+from ptmrg.contraction.ring.pieces import Basis
 from ptmrg.contraction.ring.traces import Stack, torus_traces
 from ptmrg.contraction.ring.transfer import Sides
 from ptmrg.lattice import DIAGONAL, RIGHT, Lattice
@@ -58,47 +59,56 @@ Placement = tuple[Stack, float, float]
 """Rows with a term in them, their weight in the result, and their weight in a second opinion."""
 
 
-def _placements(rows: RowBuilder, layer: DoubleLayer, term: Term) -> list[Placement]:
-    pair, half = Impurities.of(layer, term), rows.lengths[0]
-    # Only on a half row's last site, and where one is inserted, are an operator's states kept.
-    stacks = rows.apart(pair, half - 1, term.offset)
+def _placements(rows: HalfRows, index: int, term: Term) -> list[Placement]:
+    half = rows.lengths[0]
     if term.offset != RIGHT:
-        return [(stack, 1.0, 1.0) for stack in stacks]
+        # Only on a half row's last site, and where one is inserted, are an operator's states kept.
+        return [(stack, 1.0, 1.0) for stack in rows.across(index, term.offset)]
     # The errors of the bonds inside a half and of the one between halves partly cancel.
-    return [(rows.inner_bonds(pair), 1 / half, 1 / (half - 1)), (stacks[0], 1 / half, 0.0)]
+    inside = [[rows.bonds(index, half), rows.plain[1]]]
+    return [(inside, 1 / half, 1 / (half - 1)), (rows.across(index, RIGHT)[0], 1 / half, 0.0)]
 
 
-def _isometries(layer: DoubleLayer, terms: Terms, lattice: Lattice, chi: int) -> Isometries:
-    (local, sums), (columns, rows) = by_kind(terms), lattice.shape
-    length = columns - columns // 2
-    # The operators of either end can stand on a half row's first site, or on its last.
-    turned = [t.reversed() for t in local if not np.array_equal(t.matrix, t.reversed().matrix)]
-    pair = Impurities.of(layer, *local, *turned, *(Term(term.matrix, DIAGONAL) for term in sums))
-    insertions = {max(term.offset[0] - 1, 0): pair.first for term in local}
-    insertions = summed_insertions(layer, sums, length) if sums else insertions
+def _can_halve(layer: DoubleLayer, term: Term) -> bool:
+    hermitian = np.allclose(term.matrix, term.matrix.conj().T, rtol=ROUNDING, atol=0)
+    return layer.staggered and hermitian and not term.offset[1]
+
+
+def _half_rows(
+    layer: DoubleLayer, terms: Terms, lattice: Lattice, chi: int
+) -> tuple[HalfRows, Losses]:
+    (local, sums), (columns, height) = by_kind(terms), lattice.shape
+    basis = Basis.of(layer, [*local, *(Term(term.matrix, DIAGONAL) for term in sums)])
+    rows = guide = HalfRows(layer.site, columns, basis)
+    if local and basis.links[0].size and all(_can_halve(layer, term) for term in local):
+        # The isometries have to keep the states that both halves of the operators excite.
+        site, sites = st.stop_gradient((layer.site, basis.first))
+        guide = HalfRows(site, columns, Basis(sites, sites, basis.links))
+        rows = HalfRows(layer.site, columns, basis.halved())
+    insertions = {max(term.offset[0] - 1, 0): guide.basis.last for term in local}
+    insertions = summed_insertions(layer, sums, rows.lengths[0]) if sums else insertions
     share = _PASSING if sums or any(term.offset[1] for term in local) else None
-    site, pair, insertions = st.stop_gradient((layer.site, pair, insertions))
-    return grow_isometries(
-        site, pair, length, chi, insertions, share, rows / columns, layer.hermitian
-    )
+    losses = grow_isometries(guide, chi, insertions, share, height / columns, layer.hermitian)
+    for cut in guide.chain[len(rows.chain) :]:
+        rows.extend(cut)
+    return rows, losses
 
 
 def ring_contraction(
     layer: DoubleLayer, terms: Terms, lattice: Lattice, chi: int, vectors: int | None
 ) -> Contraction:
     (L, height), (local, sums) = lattice.shape, by_kind(terms)
-    chain, discarded, missed = _isometries(layer, terms, lattice, chi)
+    rows, (discarded, missed) = _half_rows(layer, terms, lattice, chi)
     # An operator links the dropped part of the bare states to that of the states that it excites.
     # A term in two rows has a truncation between its sites, so it always needs some caution.
     caution = sum(max(term.caution, abs(term.offset[1])) * term.width for term in local)
     caution += sum(term.caution * term.width for term in sums)
     leak = caution * math.sqrt(max(discarded, default=0.0) * max(missed))
-    rows = RowBuilder(layer.site, chain, [L - L // 2, L // 2])
     symmetry = RingSymmetry(() if L % 2 else ((rows.plain[0].legs[0].dual,),) * 2)
     if sums:
         found = pair_sum(layer, sums, rows, symmetry, height, vectors)
     else:
-        placements = [placement for term in local for placement in _placements(rows, layer, term)]
+        placements = [each for pair in enumerate(local) for each in _placements(rows, *pair)]
         stacks, weights, others = zip(*placements, strict=True)
         bare = Sides.of(rows.plain, layer.hermitian)
         traces = torus_traces(bare, stacks, symmetry, height, vectors)

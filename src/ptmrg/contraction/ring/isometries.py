@@ -13,7 +13,7 @@ own, and the two make oblique projectors.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import symtn as st
@@ -26,10 +26,11 @@ from ptmrg.contraction.ring.densities import (
     thermal_vectors,
     with_trace_one,
 )
-from ptmrg.contraction.ring.pieces import Cut, Impurities, components
+from ptmrg.contraction.ring.halves import HalfRows, Insertions
+from ptmrg.contraction.ring.pieces import Cut, components
 from ptmrg.contraction.ring.transfer import adjoint
 from ptmrg.support.series import BASE, Series
-from ptmrg.support.tensors import rescaled, total
+from ptmrg.support.tensors import rescaled
 
 # The share of each kind of excited state. At 1e-3 gradients suffer, and at 0.1 energies do.
 _EXCITED = 0.02
@@ -41,8 +42,7 @@ _VECTORS = (12, 20)
 _MOST_ROWS = 16
 
 
-class Isometries(NamedTuple):
-    chain: list[Cut]
+class Losses(NamedTuple):
     discarded: list[float]  # the weight that each one drops from the density matrix
     missed: list[float]  # the weights dropped, in all, of the `inserted` and the `last` states
 
@@ -99,47 +99,51 @@ def _cut(sides: Sequence[_Growth], chi: int, rows: int, share: float) -> tuple[C
     return Cut(*(x.astype(dtype) for x in cut)), lost
 
 
+def _growth(rows: HalfRows, insertions: Insertions) -> _Growth:
+    """The next step of the rows, with no gradient."""
+
+    def members(tensor: st.Tensor) -> list[st.Tensor]:
+        return components(st.stop_gradient(tensor))
+
+    (site, bare), n = st.stop_gradient((rows.site, rows.bare[-1])), len(rows.bare)
+    firsts, seconds = map(members, rows.basis.pair(0))
+    closing = [(st.stop_gradient(rows.bonds(0, n)), site)] if n > 1 else []
+    closing += zip(members(rows.last(n)), seconds, strict=True)
+    parts = [[(bare, x) for x in members(insertions[n])]] if n in insertions else []
+    if min(insertions, default=n) < n:
+        parts.append([(half, site) for half in members(rows.inserted(insertions, n))])
+    return _Growth(
+        [[(bare, site)]],
+        [closing] * bool(closing),
+        list(zip(*parts, strict=True)),
+        [[(bare, first)] for first in firsts],
+    )
+
+
 def grow_isometries(
-    site: st.Tensor,
-    pair: Impurities,
-    length: int,
+    rows: HalfRows,
     chi: int,
-    insertions: Mapping[int, st.Tensor],
+    insertions: Insertions,
     share: float | None = None,
     aspect: float = 1.0,
     hermitian: bool = True,
-) -> Isometries:
-    """The cuts of a half row of `length` sites, on which the term `pair` is measured.
+) -> Losses:
+    """Extend the rows by the cuts that suit their first term and the `insertions`.
 
-    `insertions` are sites with an operator and an operator bond, by position. `share` replaces the
-    usual one for the states that a single operator excites. The torus has `aspect` rows a column.
+    `share` replaces the usual one for the states that a single operator excites. The torus has
+    `aspect` rows a column.
     """
-    found, firsts, seconds = Isometries([], [], [0.0, 0.0]), *map(components, pair)
-    added = {x: components(tensor) for x, tensor in insertions.items()}
-    bare, bonds, inserted, last = [site], list[st.Tensor](), added.get(0, []), firsts
-    for count in range(2, length + 1):
-        carried = [[(half, site)] for half in inserted]
-        new = [[(bare[0], impurity)] for impurity in added.get(count - 1, [])]
-        closing = [*((half, site) for half in bonds), *zip(last, seconds, strict=True)]
-        growth = _Growth(
-            [[(bare[0], site)]],
-            [closing] * bool(closing),
-            [a + b for a, b in zip(carried, new, strict=True)]
-            if carried and new
-            else carried + new,
-            [[(bare[0], first)] for first in firsts],
-        )
-        if bare[0].shape[0] * site.shape[0] <= chi:
-            cut, discarded = Cut.by(merger(bare[0].legs[:1], site.legs[0], site.dtype.type)), 0.0
+    found, site = Losses([], [0.0, 0.0]), rows.site
+    for count in range(2, rows.lengths[0] + 1):
+        bare = rows.bare[-1]
+        if bare.shape[0] * site.shape[0] <= chi:
+            cut, discarded = Cut.by(merger(bare.legs[:1], site.legs[0], site.dtype.type)), 0.0
         else:
-            rows = min(2 * max(round(count * aspect), 2), _MOST_ROWS)
+            height = min(2 * max(round(count * aspect), 2), _MOST_ROWS)
+            growth = _growth(rows, insertions)
             sides = [growth] if hermitian else [growth, growth.mapped(adjoint)]
-            cut, lost = _cut(sides, chi, rows, share or _EXCITED)
+            cut, lost = _cut(sides, chi, height, share or _EXCITED)
             discarded, found.missed[:] = lost[0], (found.missed[0] + lost[2], lost[3])
-        found.chain.append(cut)
+        rows.extend(cut)
         found.discarded.append(discarded)
-        if count < length:
-            grown = [[total(join(*x, *cut) for x in each) for each in kind] for kind in growth]
-            size = float(st.norm(grown[0][0])) or 1.0
-            bare, bonds, inserted, last = ([half / size for half in kind] for kind in grown)
     return found

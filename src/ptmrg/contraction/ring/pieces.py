@@ -11,7 +11,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -46,18 +46,58 @@ class Impurities(NamedTuple):
     second: st.Tensor
 
     @classmethod
-    def of(cls, layer: DoubleLayer, term: Term, *others: Term) -> Impurities:
-        """With `others`, the first site's bond runs over the operators of all the terms."""
-        operators = [layer.operator(t.matrix, t.sublattices) for t in (term, *others)]
-        rounding = 8 * float(np.finfo(layer.site.dtype).eps)
-        u, s, vh = st.svd(st.direct_sum(operators, [1]), cutoff=rounding)
-        first = st.einsum("pk,puldr->uldrk", st.tensordot(u, s, 1), layer.open_site)
-        ends = st.restrict(vh, 1, operators[0].legs[1])
-        return cls(first, st.einsum("kp,puldr->uldrk", ends, layer.open_site))
+    def of(cls, layer: DoubleLayer, term: Term) -> Impurities:
+        return Basis.of(layer, [term]).pair(0)
 
     def products(self) -> Iterator[tuple[st.Tensor, st.Tensor]]:
         """The two sites for each value of the operator bond, whose charge they then carry."""
         return zip(components(self.first), components(self.second), strict=True)
+
+
+class Basis(NamedTuple):
+    """Impurities that several terms are made of, so that the terms can share their pieces."""
+
+    first: st.Tensor
+    last: st.Tensor
+    """The same tensor as `first`, until `halved`."""
+    links: list[st.Tensor]
+    """For each term, the matrix between the operator bonds of the two."""
+
+    @classmethod
+    def of(cls, layer: DoubleLayer, terms: Sequence[Term]) -> Basis:
+        operators = [layer.operator(t.matrix, t.sublattices) for t in terms]
+        rounding = 8 * float(np.finfo(layer.site.dtype).eps)
+        pairs = [(x, st.transpose(x, [1, 0])) for x in operators]
+        turned = [y for x, y in pairs if st.norm(x - y) > rounding * st.norm(x)]
+        u, s, _ = st.svd(st.direct_sum(operators + turned, [1]), cutoff=rounding)
+        sites = st.einsum("pk,puldr->uldrk", st.tensordot(u, s, 1), layer.open_site)
+        inverse = st.einsum("pj,kj->pk", u.conj(), st.pinv(s, cutoff=rounding / 2))
+        return cls(
+            sites, sites, [st.einsum("pk,pq,qj->kj", inverse, x, inverse) for x in operators]
+        )
+
+    def halved(self) -> Basis:
+        """Under U(1), without the parts that are the adjoints of others, which count twice.
+
+        A Hermitian term within one row keeps its value, since T is Hermitian.
+        """
+        bond = self.links[0].legs[0]
+        ahead, behind = (
+            st.Space(st.U1, {q: n for q, n in bond.sectors.items() if sign * cast(int, q) >= 0})
+            for sign in (1, -1)
+        )
+        counts = [2 if q else 1 for q, n in ahead.sectors.items() for _ in range(n)]
+        twice = st.from_dense(np.diag(counts), [ahead, ahead.dual]).astype(self.first.dtype)
+        links = [st.restrict(st.restrict(x, 0, ahead), 1, behind) for x in self.links]
+        first, last = st.restrict(self.first, 4, ahead.dual), st.restrict(self.last, 4, behind.dual)
+        return Basis(first, last, [st.tensordot(twice, link, 1) for link in links])
+
+    def linked(self, term: int, piece: st.Tensor) -> st.Tensor:
+        """A piece that holds `last`, with the term's second operator in its place."""
+        return st.tensordot(piece, self.links[term], (4, 1))
+
+    def pair(self, term: int) -> Impurities:
+        return Impurities(self.first, self.linked(term, self.last))
 
 
 def components(site: st.Tensor) -> list[st.Tensor]:
@@ -70,11 +110,11 @@ def components(site: st.Tensor) -> list[st.Tensor]:
     return [st.tensordot(site, end if bond.is_dual else end.conj(), 1) for end in ends]
 
 
-def _rightwards(site: st.Tensor) -> st.Tensor:
+def rightwards(site: st.Tensor) -> st.Tensor:
     return st.fuse(site, [0, 1, 2, [3, 4]])
 
 
-def _leftwards(site: st.Tensor) -> st.Tensor:
+def leftwards(site: st.Tensor) -> st.Tensor:
     return st.fuse(site, [0, [1, 4], 2, 3])
 
 
@@ -82,22 +122,32 @@ class RowBuilder:
     """Rows in pieces of the given `lengths`. Cut i of the chain adds a piece's site i + 1."""
 
     def __init__(self, site: st.Tensor, chain: Sequence[Cut], lengths: Sequence[int]) -> None:
-        self._site, self._chain, self.lengths = site, chain, lengths
-        self._bare, self._scales = [site], []
+        self.site, self.lengths, self.chain = site, lengths, list[Cut]()
+        self.bare, self._scales = [site], list[float]()
         for cut in chain:
-            grown = join(self._bare[-1], site, *cut)
-            self._scales.append(float(st.norm(st.stop_gradient(grown))) or 1.0)
-            self._bare.append(grown / self._scales[-1])
-        self.plain: Row = [self._bare[length - 1] for length in self.lengths]
-        self.log = sum(math.log(scale) for n in lengths for scale in self._scales[: n - 1])
+            self.extend(cut)
+
+    def extend(self, cut: Cut) -> None:
+        grown = join(self.bare[-1], self.site, *cut)
+        self.chain.append(cut)
+        self._scales.append(float(st.norm(st.stop_gradient(grown))) or 1.0)
+        self.bare.append(grown / self._scales[-1])
+
+    @property
+    def plain(self) -> Row:
+        return [self.bare[length - 1] for length in self.lengths]
+
+    @property
+    def log(self) -> float:
         """The logarithm of the factor that was taken out of a row."""
+        return sum(math.log(scale) for n in self.lengths for scale in self._scales[: n - 1])
 
     def _grow(self, piece: st.Tensor | None, site: st.Tensor, position: int) -> st.Tensor:
         """`piece`, or the bare piece of `position` sites, with one more site."""
         if not position:
             return site
-        piece = self._bare[position - 1] if piece is None else piece
-        return join(piece, site / self._scales[position - 1], *self._chain[position - 1])
+        piece = self.bare[position - 1] if piece is None else piece
+        return join(piece, site / self._scales[position - 1], *self.chain[position - 1])
 
     def _row(self, sites: dict[int, st.Tensor]) -> list[st.Tensor]:
         """The row with some of its sites replaced."""
@@ -106,7 +156,7 @@ class RowBuilder:
             piece = None
             for position in range(self.lengths[index]):
                 if piece is not None or start + position in sites:
-                    piece = self._grow(piece, sites.get(start + position, self._site), position)
+                    piece = self._grow(piece, sites.get(start + position, self.site), position)
             row.append(self.plain[index] if piece is None else piece)
         return row
 
@@ -114,29 +164,20 @@ class RowBuilder:
         """Stacks that add up to the term, with its first site at `start`, in two rows at most."""
         end = start + offset[0]
         if offset == RIGHT:
-            return [[self._row({start: _rightwards(pair.first), end: _leftwards(pair.second)})]]
+            return [[self._row({start: rightwards(pair.first), end: leftwards(pair.second)})]]
         if not offset[1]:
             return [[self._row({start: a, end: b})] for a, b in pair.products()]
         return [
             [self._row({start: a}), self._row({end: b})][:: offset[1]] for a, b in pair.products()
         ]
 
-    def inner_bonds(self, pair: Impurities) -> Stack:
-        """The sum of a nearest-neighbour term over all bonds inside the first piece."""
-        first, second = _rightwards(pair.first), _leftwards(pair.second)
-        total = self._grow(first, second, 1)
-        for position in range(2, self.lengths[0]):
-            newest = self._grow(self._grow(None, first, position - 1), second, position)
-            total = self._grow(total, self._site, position) + newest
-        return [[total, *self.plain[1:]]]
-
     def summed(self, first: st.Tensor, second: st.Tensor, sign: int) -> list[Series]:
         """Each piece of the row whose site x is the bare one + sign^x·(s·first + t·second)."""
 
         def site(x: int) -> Series:
-            return Series({BASE: self._site, FIRST: first * sign**x, SECOND: second * sign**x})
+            return Series({BASE: self.site, FIRST: first * sign**x, SECOND: second * sign**x})
 
-        sums = [Series({**site(0).terms, BOTH: self._site * 0})]
+        sums = [Series({**site(0).terms, BOTH: self.site * 0})]
         for x in range(1, self.lengths[0]):
             sums.append(product(functools.partial(self._grow, position=x), sums[-1], site(x)))
         starts = itertools.accumulate(self.lengths[:-1], initial=0)
