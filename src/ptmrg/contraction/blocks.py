@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -137,15 +138,15 @@ class Scheme(abc.ABC):
             return False
         return rows > self.most_rows or lost > max(_HARMLESS, _LOPSIDED * beside)
 
-    def require_memory(self, network: Network, L: int, limit: float) -> None:
-        site, orders = network.site, len(network.series.terms)
+    def array_bytes(self, series: Series, L: int, chi: int) -> float:
+        site = series.base
         d, fill = max(site.shape), site.size / math.prod(site.shape)
+        # A leg of L sites has at most d^L states. The caps keep the powers finite.
+        n = float(min(chi, d ** min(L, 200), 10**50))
+        return self.entries(n, d, len(series.terms)) * fill * site.dtype.itemsize
 
-        def needs(chi: int) -> float:
-            # A leg of L sites has at most d^L states. The caps keep the powers finite.
-            n = float(min(chi, d ** min(L, 200), 10**50))
-            return self.entries(n, d, orders) * fill * site.dtype.itemsize
-
+    def require_memory(self, network: Network, L: int, limit: float) -> None:
+        needs = functools.partial(self.array_bytes, network.series, L)
         require_fit(f"{self.name} at chi={self.chi}", needs, self.chi, limit)
 
     def require_within(self, stage: Stage) -> None:

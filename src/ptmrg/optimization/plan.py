@@ -51,6 +51,9 @@ class Family:
     kinds: list[tuple[str, tuple[int, ...]]]
     """Symmetries and virtual charges. Z2 has U(1) tensors too, which are easier and come first."""
 
+    def splits(self, symmetry: str) -> list[tuple[int, ...]]:
+        return [charges for kind, charges in self.kinds if kind == symmetry]
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -60,7 +63,6 @@ class Plan:
     ansatz: Ansatz
     start: PEPS | None
     restricted: bool  # whether the start had more symmetry than the search
-    splits: list[tuple[int, ...]]
     family: Family
     warm_up: Family | None  # the infinite lattice, if its optimum is near this torus's
     methods: list[Contractor]  # the ladder, lowest first
@@ -71,6 +73,10 @@ class Plan:
     tolerance: float
     max_iterations: int
     rivals: tuple[Plan, ...] = ()  # the same in other patterns
+
+    @property
+    def splits(self) -> list[tuple[int, ...]]:
+        return self.family.splits(self.symmetry)
 
     @property
     def shape(self) -> PEPS:
@@ -190,13 +196,13 @@ def make_plan(
         ansatz = choices.ansatz_for(setting, group, mirrors, dtype, given)
         first = given and choices.fitted_start(given, group, ansatz, bond, setting)
         family = _family(model, setting, ansatz, group, bond, split)
-        splits = [charges for kind, charges in family.kinds if kind == group]
+        charges = family.splits(group)[0]
         unit, lattice = setting.hamiltonian.unit, setting.lattice
         least = defaults.OPTIMIZE_TOLERANCE * unit if tolerance is None else tolerance
         least = positive_number("tolerance", least)
         aim = min(_MEASURED * least, defaults.measure_tolerance(lattice.extent) * unit)
         accuracy = Accuracy(chi=chi, tolerance=aim, max_seconds=max_seconds, max_memory=max_memory)
-        shape = first if first and bond == first.D else _shape(setting, group, splits[0], ansatz)
+        shape = first if first and bond == first.D else _shape(setting, group, charges, ansatz)
         problem = setting.problem(shape)
         top = defaults.max_chi(bond, lattice.extent, isinstance(problem, Projected))
         top = top if max_chi is None else checked_chi(max_chi, "max_chi")
@@ -210,7 +216,6 @@ def make_plan(
             ansatz,
             first,
             given is not None and ansatz_of(given) != ansatz,
-            splits,
             family,
             _warm_up(model, family, bond, mirrors is not None or dtype is not None),
             methods,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -99,8 +98,8 @@ class Sweep:
             series = site_of(classical_model(self.model), self.temperature or 1, self.observables)
         else:
             series = checked_site(network)
-        d, fill = max(series.base.shape), series.base.size / math.prod(series.base.shape)
         if isinstance(self.L, str):
+            d = max(series.base.shape)
             steps, size = _CTMRG_STEPS, float(_CTMRG_BYTES * (self.chi * d) ** 2)
         else:
             scheme, side = (
@@ -108,8 +107,7 @@ class Sweep:
                 min(self.L, self.Ly or self.L),
             )
             steps = side.bit_length() if scheme.doubles else side
-            entries = scheme.entries(min(self.chi, d ** min(side, self.chi)), d, len(series.terms))
-            size = entries * fill * series.base.dtype.itemsize
+            size = scheme.array_bytes(series, side, self.chi)
         seconds = steps * size * SECONDS_PER_BYTE * max(1, self.chi / _ARITHMETIC_FROM)
         return Cost.about(seconds, BASE_BYTES + size)
 

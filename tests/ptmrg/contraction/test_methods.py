@@ -10,7 +10,7 @@ from ptmrg.contraction import joining
 from ptmrg.contraction import ptmrg as steps
 from ptmrg.contraction.joining import join
 from ptmrg.contraction.paper import PaperClosure
-from ptmrg.contraction.ring import transfer
+from ptmrg.contraction.ring import pieces, transfer
 from ptmrg.contraction.ring.closure import RingClosure, ring_contraction
 from ptmrg.contraction.ring.exact_rows import ExactRows
 from ptmrg.contraction.state_vector import StateVector
@@ -49,6 +49,29 @@ def test_uncut_contraction_equals_the_state_vector(method, symmetry, L):
     state, term = peps(symmetry), Term((matrix + matrix.T) / 2)
     exact = Torus(state.to_dense(), L, [np.eye(2)] * 2).mean(term.matrix, (0, 0), (1, 0))
     assert expectation(state.tensor, [term], L, method).value == pytest.approx(exact, abs=1e-12)
+
+
+@pytest.mark.parametrize("hermitian", [True, False])
+@pytest.mark.parametrize("offsets", [[(1, 0), (2, 0)], [(1, 1), (1, 0), (0, 1), (2, -1)]])
+@pytest.mark.parametrize("symmetry", ["z2", "u1"])
+def test_unlike_terms_share_the_rings_pieces(symmetry, offsets, hermitian):
+    state, matrices = peps(symmetry), np.random.default_rng(2).standard_normal((4, 4, 4))
+    matrices = matrices + hermitian * matrices.mT
+    terms = [Term(matrix, offset) for matrix, offset in zip(matrices, offsets, strict=False)]
+    torus = Torus(state.to_dense(), 4, [np.eye(2)] * 2)
+    exact = sum(torus.mean(term.matrix, (0, 0), term.offset) for term in terms)
+    found = expectation(state.tensor, terms, 4, RingClosure(64))
+    assert found.value == pytest.approx(exact, abs=1e-12)
+
+
+def test_the_ring_grows_no_half_row_twice(monkeypatch):
+    joins = []
+    monkeypatch.setattr(pieces, "join", lambda *tensors: joins.append(0) or join(*tensors))
+    for model in (HEISENBERG, ptmrg.J1J2(0.5)):
+        joins.clear()
+        expectation(peps("z2").tensor, hamiltonian_of(model).terms, 8, RingClosure(8))
+        # Each new site makes a bare piece, two with one operator, and two for the sum over bonds.
+        assert len(joins) == 3 * 5 - 1
 
 
 @pytest.mark.parametrize("method", UNCUT, ids=lambda method: method.label)

@@ -35,3 +35,6 @@ def test_what_it_cannot_answer_is_refused(state):
         field_response(state, ptmrg.TransverseIsing(), L=4)
     with pytest.raises(ptmrg.InputError, match="Z2 state"):
         field_response(field_response(state, IN_FIELD, L=4).state, IN_FIELD, L=4)
+    loose = ptmrg.PEPS.from_dense(state.to_dense(), symmetry="z2", mirrors="none")
+    with pytest.raises(ptmrg.InputError, match=r"a response starts from .*, not from"):
+        field_response(loose, IN_FIELD, L=4)
