@@ -207,7 +207,9 @@ class Search:
         aim = plan.accuracy.aim(plan.setting.lattice)
         for method in [*plan.methods[1:], *plan.checks]:
             # Where truncation shows in neither energy nor gradient, a restart would repeat itself.
-            if why == LIMIT or (why == FLAT and descent.best.step.error <= tolerance):
+            # Above the ladder's top it is dear, and would gain less than what counts as small.
+            unseen = tolerance * (_TOLERANCES if method in plan.checks else 1)
+            if why == LIMIT or (why == FLAT and descent.best.step.error <= unseen):
                 return Outcome(step, why, 0.0)
             logger.info("%s at chi=%s, so chi rises", why, chi_of(descent.method))
             self._restart(descent, method)
