@@ -46,8 +46,7 @@ FLAT, BLOCKED, LIMIT = "flat", "blocked", "limit"
 class Descent:
     """A descent that can be paused, compared with others, and continued at a larger χ.
 
-    `cautious` is the best point if errors were four times what they seem, and `path` has every
-    point that was accepted.
+    `cautious` has the lowest safe bound, and `path` has every point that was accepted.
     """
 
     def __init__(self, objective: Objective, x: np.ndarray, method: Contractor, stage: str) -> None:
@@ -147,7 +146,7 @@ class Descent:
             self.best.bound - noise * self._breadth if lost else self._lowest + noise
         ):
             self.best = there
-        self.cautious = min(self.cautious, there, key=lambda p: p.bound + 3 * p.step.error)
+        self.cautious = min(self.cautious, there, key=lambda p: p.safe_bound)
         return gain, False
 
     def _too_rough(self, point: Point) -> bool:

@@ -90,6 +90,11 @@ class Point:
         """What states are ranked by: an energy that truncation lowered gains nothing."""
         return self.step.energy + self.step.error
 
+    @property
+    def safe_bound(self) -> float:
+        """The same, if the error is four times what it seems."""
+        return self.bound + 3 * self.step.error
+
 
 class Journal:
     """Numbers the evaluations, and answers from an earlier run's for as long as they match.

@@ -74,6 +74,7 @@ class Search:
         self._generator = np.random.default_rng(plan.seed)
         self._exact = chi_of(plan.methods[0]) is None
         self._smooth = self._exact or plan.setting.lattice.infinite
+        self._beaten: list[Descent] = []
 
     def _objective(self, state: PEPS, setting: Setting) -> Objective:
         problem = setting.problem(state)
@@ -172,6 +173,7 @@ class Search:
     def select(self, trials: list[Descent]) -> Descent:
         """Advance all a little and the best few some more, then keep the best."""
         rounds: Sequence[tuple[int, int]] = _COSTLY_ROUNDS if self._plan.D > 3 else _RING_ROUNDS
+        everyone = trials
         for steps, staying in _SMOOTH_ROUNDS if self._smooth else rounds:
             for trial in trials:
                 trial.method = _suited(trial.method, trial.point)
@@ -187,6 +189,7 @@ class Search:
                 for place, trial in enumerate(ranked)
                 if place < staying or (self._smooth and charges.index(charges[place]) == place)
             ]
+        self._beaten = [trial for trial in everyone if trial is not trials[0]]
         return trials[0]
 
     def _restart(self, descent: Descent, method: Contractor) -> None:
@@ -197,6 +200,17 @@ class Search:
             logger.info("the truncation below chi=%s may have been exploited", chi_of(method))
             earlier = descent.objective(cautious.x, method, DESCENT)
             descent.restart(min(descent.point, earlier, key=lambda point: point.bound), method)
+
+    def _reconsidered(self, descent: Descent, method: Contractor) -> Descent:
+        """Or a trial that it beat, if the larger χ shows that it won only by truncation."""
+        rival = min(self._beaten, key=lambda trial: trial.cautious.safe_bound, default=None)
+        if not rival or rival.cautious.safe_bound >= descent.point.energy:
+            return descent
+        logger.info("another start is better at chi=%s", chi_of(method))
+        self._beaten.remove(rival)
+        rival.best = rival.cautious
+        self._restart(rival, method)
+        return min(descent, rival, key=lambda each: each.point.bound)
 
     def climb(self, descent: Descent) -> Outcome:
         """Descend at each χ, until a restart at the next gains next to nothing."""
@@ -213,6 +227,7 @@ class Search:
                 return Outcome(step, why, 0.0)
             logger.info("%s at chi=%s, so chi rises", why, chi_of(descent.method))
             self._restart(descent, method)
+            descent = descent if plan.accuracy.chi else self._reconsidered(descent, method)
             before = descent.point.bound
             why, used = descent.run(iterations, tolerance, DESCENT, tries - (method in plan.checks))
             iterations, gain = iterations - used, before - descent.best.bound

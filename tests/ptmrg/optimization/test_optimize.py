@@ -1,10 +1,13 @@
 """Reference energies are the best of one symmetric tensor, from L-BFGS on the state vector."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
 import ptmrg
 from ptmrg.models.model import hamiltonian_of
+from ptmrg.optimization.objective import Objective
 
 from ..unrotated import Torus, ground_energy, spins
 
@@ -197,3 +200,23 @@ def test_the_main_job():
     exact = ptmrg.measure(result.state, HEISENBERG, 6, exact=True)
     assert -0.67887215 < exact.energy < -0.672
     assert abs(result.energy - exact.energy) <= result.error + exact.error
+
+
+def test_a_start_that_won_by_truncation_gives_way_at_the_next_chi(monkeypatch):
+    array = np.zeros((2,) * 5)
+    array[0, 0, 0, 0, 0], array[0, 1, 1, 1, 1], array[0, 0, 1, 0, 1] = 1, 0.1, 0.1
+    array[0, 0, 0, 1, 1], array[1, 0, 0, 0, 1], array[1, 0, 1, 1, 1] = 0.1, -0.1, 0.1
+    poor, evaluate = ptmrg.PEPS.from_dense(array, symmetrize=True), Objective._evaluate
+
+    def flattered(self, state, method, stage):
+        step = evaluate(self, state, method, stage)
+        if step.iteration:
+            return step
+        return dataclasses.replace(step, energy=-4.0, error=1e-3, gradient=(0.0,) * 6)
+
+    monkeypatch.setattr(Objective, "_evaluate", flattered)
+    steps, options = [], {"start": poor, "starts": 1, "max_chi": 24}
+    ptmrg.optimize(ptmrg.TransverseIsing(), 5, 2, callback=steps.append, **options)
+    exposed, rival = [step for step in steps if step.L == 5 and step.chi == 24][:2]
+    assert exposed.energy > -3.1
+    assert rival.energy < -3.24
