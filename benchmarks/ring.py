@@ -11,9 +11,12 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import ptmrg
 from ptmrg.support.streams import escape_unprintable
@@ -100,7 +103,23 @@ def ratio(label, a, b):
     show(label, a["seconds"] / b["seconds"], f"{a['seconds']:.1f} s and {b['seconds']:.1f} s")
 
 
+def bare_products():
+    """What two threads can gain on this machine: the same products on each, with no Python."""
+    a = np.ones((400, 400), np.float32)
+
+    def seconds(threads):
+        began = time.perf_counter()
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(lambda _: [(a @ a)[0, 0] for _ in range(100)], range(8)))
+        return time.perf_counter() - began
+
+    with threadpool_limits(1):
+        one, two = np.min([(seconds(1), seconds(2)) for _ in range(2)], axis=0)
+    show("bare matrix products: one thread ÷ two", one / two)
+
+
 def released():
+    bare_products()
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE, "src"])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)

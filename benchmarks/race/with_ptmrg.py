@@ -8,7 +8,7 @@ VERSIONS = {"ptmrg": ptmrg.__version__}
 def run(problem, track):
     track.finish_at_limit()
     model = ptmrg.J1J2(problem.j2) if problem.j2 else ptmrg.Heisenberg()
-    # A quick answer, and then the largest D that the time allows. Frustration makes D dearer.
-    for D in (2, 3 if problem.j2 else 4):
+    # A quick answer, and then the largest D that the time allows.
+    for D in (2, 4):
         result = ptmrg.optimize(model, problem.L, D, sector=0)
         track.record(track.seconds(), result.energy, result.error, D=D)
