@@ -1,12 +1,12 @@
-"""Measure the stored states beside the tables of Fedorovich et al., Phys. Rev. B 111, 165124.
+"""Our energies beside the tables of Fedorovich et al., Phys. Rev. B 111, 165124, and their fits.
 
-    python examples/paper_tables.py [row ...]      # such as xy-D3
-
-All rows take half an hour on one thread, most of it for heisenberg-D4, which needs up to 12 GiB.
-examples/paper_tables.toml optimises such states anew.
+Without --run it measures the stored states, which takes half an hour for all rows. With it, it
+reads what `ptmrg run examples/paper_tables.toml` found.
 """
 
-import sys
+import argparse
+import dataclasses
+from pathlib import Path
 
 import ptmrg
 from ptmrg.scaling import fit_critical, fit_gapped
@@ -26,11 +26,10 @@ PAPER = {
     "xy-D3": {4: -0.5618, 6: -0.5515, 8: -0.5496, 10: -0.5485},
     "xy-D4": {4: -0.5623, 6: -0.5522, 8: -0.5498, 10: -0.5489},
     "tfim-D3": dict(enumerate(CRITICAL, 3)),
-    "tfim-D4": dict(enumerate(CRITICAL[:3], 3)),
+    "tfim-D4": dict(enumerate(CRITICAL[:5], 3)),
     "gapped-D3": dict(enumerate(GAPPED, 3)),
-    "gapped-D4": dict(enumerate(GAPPED[:3], 3)),
+    "gapped-D4": dict(enumerate(GAPPED[:5], 3)),
 }
-OPTIONS = {"heisenberg-D4": {"max_seconds": 900, "max_memory": 12}, "xy-D3": {"tolerance": 1e-5}}
 SMALLEST_FITTED = {"heisenberg": 4, "xy": 4, "tfim": 5, "gapped": 5}
 # The velocity, and the Casimir constant: Monte Carlo's, or the paper's.
 CASIMIR = {"heisenberg": (1.65847, 1.246), "xy": (1.123, 0.781), "tfim": (3.323, 0.375)}
@@ -48,27 +47,42 @@ def extrapolate(name, points):
     return f"{fit.energy_infinite:.5f} ± {fit.energy_infinite_error:.0e}; {more}"
 
 
-def show(row):
-    name = row.partition("-")[0]
-    points = []
-    for L, theirs in PAPER[row].items():
+def measured(row):
+    for L in PAPER[row]:
         state = ptmrg.load_state(f"{row}-L{L}")
-        found = ptmrg.measure(state, MODELS[name], L, **OPTIONS.get(row, {}))
-        print(
-            f"{row} L={L}: {found.energy:.6f} ± {found.error:.1e} at chi={found.chi} in "
-            f"{found.seconds:.0f} s; the paper has {theirs}",
-            flush=True,
-        )
+        yield dataclasses.asdict(ptmrg.measure(state, MODELS[row.partition("-")[0]], L))
+
+
+def show(row, results):
+    name, points = row.partition("-")[0], []
+    for found in results:
+        L, energy, error, chi = (found[key] for key in ("L", "energy", "error", "chi"))
+        cells = [f"`{row}-L{L}`", f"{energy:.6f}", f"{error:.1e}" if chi else "exact", chi or ""]
+        cells += [f"{found['seconds']:.0f}", f"{PAPER[row][L]:.4f}"]
+        print("|", *(f"{cell} |" for cell in cells), flush=True)
         if SMALLEST_FITTED[name] <= L:
-            points.append((L, found.energy, found.error))
+            points.append((L, energy, error))
     if len(points) >= 4:
         print(f"{row} L=∞: {extrapolate(name, points)}")
 
 
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="*", metavar="row", help="such as xy-D3; by default all")
+    parser.add_argument("--run", type=Path, help="the scan's folder, such as runs/paper_tables")
+    options = parser.parse_args()
+    if unknown := [row for row in options.rows if row not in PAPER]:
+        parser.error(f"there is no row {unknown[0]!r}; the rows are {', '.join(PAPER)}")
+    print("| State | Energy | Error | χ | Seconds | Paper |\n" + "|---" * 6 + "|")
+    for row in options.rows or PAPER:
+        if not options.run:
+            show(row, measured(row))
+        elif (folder := options.run / row.lower()).is_dir():
+            show(row, ptmrg.runs.load_results(folder))
+        else:
+            print(f"{row}: there is no folder {folder}")
+
+
 if __name__ == "__main__":
     escape_unprintable()
-    rows = sys.argv[1:] or list(PAPER)
-    if unknown := [row for row in rows if row not in PAPER]:
-        sys.exit(f"there is no row {unknown[0]!r}; the rows are {', '.join(PAPER)}")
-    for row in rows:
-        show(row)
+    main()

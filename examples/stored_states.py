@@ -1,0 +1,51 @@
+"""Replace the stored states in a checkout by those that the scans in this folder found."""
+
+import argparse
+from pathlib import Path
+
+import ptmrg
+from ptmrg.states.peps import grading_of
+from ptmrg.support.streams import escape_unprintable
+
+STATES = Path(__file__).parents[1] / "states"
+PREFIXES = {
+    "heisenberg": {"name": "heisenberg", "spin": 0.5},
+    "heisenberg-spin1": {"name": "heisenberg", "spin": 1},
+    "xy": {"name": "xy", "spin": 0.5},
+    "tfim": {"name": "tfim", "field": 3.04438, "longitudinal": 0},
+    "gapped": {"name": "tfim", "field": 3.3, "longitudinal": 0},
+    "j1j2": {"name": "j1j2", "j2": 0.5, "spin": 0.5},
+}
+
+
+def name_of(result):
+    plain = result["sector"] is None and not result["twist"] and not result["Ly"]
+    prefix = next((key for key, model in PREFIXES.items() if model == result["model"]), None)
+    return f"{prefix}-D{result['D']}-L{result['L']}" if plain and prefix else None
+
+
+def store(result, path):
+    """Under the largest symmetry that it has. Programs may rely on that of the state replaced."""
+    found = ptmrg.load_state(result["state"])
+    state = ptmrg.PEPS.from_dense(found.to_dense())
+    if path.exists() and (symmetry := ptmrg.load_state(path).symmetry) != state.symmetry:
+        print(f"{path.stem} needs the symmetry {symmetry}, so {result['state']} is left out")
+        return
+    ptmrg.PEPS(state.tensor, grading_of(state), found.origin).save(path)
+    print(f"{path.stem}: {result['energy']:.7f} ± {result['error']:.1e}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("run", type=Path, help="a run folder, or a folder of those")
+    parser.add_argument("--add", nargs="+", default=[], metavar="NAME", help="new states to store")
+    options = parser.parse_args()
+    names = {*options.add, *(path.stem for path in STATES.glob("*.json"))}
+    for result in ptmrg.runs.load_results(options.run):
+        if (name := name_of(result)) in names:
+            store(result, STATES / f"{name}.json")
+
+
+if __name__ == "__main__":
+    escape_unprintable()
+    main()
