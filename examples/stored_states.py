@@ -25,12 +25,14 @@ def name_of(result):
 
 
 def store(result, path):
-    """Under the largest symmetry that it has. Programs may rely on that of the state replaced."""
-    found = ptmrg.load_state(result["state"])
-    state = ptmrg.PEPS.from_dense(found.to_dense())
-    if path.exists() and (symmetry := ptmrg.load_state(path).symmetry) != state.symmetry:
-        print(f"{path.stem} needs the symmetry {symmetry}, so {result['state']} is left out")
-        return
+    """Programs may rely on the symmetry of the state that is replaced, so that stays."""
+    state = found = ptmrg.load_state(result["state"])
+    if path.exists() and (symmetry := ptmrg.load_state(path).symmetry) != found.symmetry:
+        try:
+            state = ptmrg.PEPS.from_dense(found.to_dense(), symmetry=symmetry)
+        except ptmrg.InputError:
+            print(f"{path.stem} needs the symmetry {symmetry}, so {result['state']} is left out")
+            return
     ptmrg.PEPS(state.tensor, grading_of(state), found.origin).save(path)
     print(f"{path.stem}: {result['energy']:.7f} ± {result['error']:.1e}")
 
