@@ -117,7 +117,7 @@ def test_extreme_fields_under_truncation(field, energy):
     assert result.energy == pytest.approx(energy, abs=2e-5)  # second order: −λ − 1/(2λ)
 
 
-@pytest.mark.parametrize("chi", [8, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("chi", [8, 20])
 @pytest.mark.slow
 def test_a_chi_far_too_small_fools_nobody(chi):
     result = ptmrg.optimize(

@@ -68,7 +68,8 @@ def test_the_papers_scan_covers_its_tables():
         checks.check(scan)
     points = {(p.model["name"], p.D, p.L) for scan in scans for p in scan.points}
     assert points >= {(m, D, L) for m in ("xy", "heisenberg") for D in (3, 4) for L in (4, 6, 8)}
-    assert points >= {("tfim", 3, L) for L in range(3, 11)} | {("tfim", 4, 7)}
+    assert points >= {("tfim", 3, L) for L in range(3, 11)}
+    assert points >= {("tfim", 4, L) for L in range(3, 8)}
 
 
 @pytest.mark.parametrize("name", ["projected_tables", "other_tables"])

@@ -43,7 +43,7 @@ def _placements(
     rows: RowBuilder, pair: Impurities, term: Term, both_ways: bool
 ) -> list[tuple[Stack, float]]:
     images = [term.offset, *([ANTIDIAGONAL] if term.offset == DIAGONAL and both_ways else [])]
-    return [(stack, 1 / len(images)) for image in images for stack in rows.apart(pair, 0, image)]
+    return [(stack, 1 / len(images)) for image in images for stack in rows.apart(pair, image)]
 
 
 @dataclass(frozen=True)

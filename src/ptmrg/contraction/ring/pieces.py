@@ -160,16 +160,14 @@ class RowBuilder:
             row.append(self.plain[index] if piece is None else piece)
         return row
 
-    def apart(self, pair: Impurities, start: int, offset: Offset) -> list[Stack]:
-        """Stacks that add up to the term, with its first site at `start`, in two rows at most."""
-        end = start + offset[0]
+    def apart(self, pair: Impurities, offset: Offset) -> list[Stack]:
+        """Stacks that add up to the term, with its first site at 0, in two rows at most."""
+        x, y = offset
         if offset == RIGHT:
-            return [[self._row({start: rightwards(pair.first), end: leftwards(pair.second)})]]
-        if not offset[1]:
-            return [[self._row({start: a, end: b})] for a, b in pair.products()]
-        return [
-            [self._row({start: a}), self._row({end: b})][:: offset[1]] for a, b in pair.products()
-        ]
+            return [[self._row({0: rightwards(pair.first), x: leftwards(pair.second)})]]
+        if not y:
+            return [[self._row({0: a, x: b})] for a, b in pair.products()]
+        return [[self._row({0: a}), self._row({x: b})][::y] for a, b in pair.products()]
 
     def summed(self, first: st.Tensor, second: st.Tensor, sign: int) -> list[Series]:
         """Each piece of the row whose site x is the bare one + sign^x·(s·first + t·second)."""
