@@ -7,6 +7,8 @@ import math
 OPTIMIZE_TOLERANCE = 1e-6
 MAX_ITERATIONS = 300
 STARTS = 2
+# The winding expansion aims for this error, and in a gap for this share of it.
+EXPANSION_TOLERANCE, GAP_SHARE = 2e-5, 0.01
 
 
 def measure_tolerance(L: float) -> float:
@@ -17,6 +19,21 @@ def measure_tolerance(L: float) -> float:
 def measure_seconds(L: float, D: int) -> float:
     """How long `measure` may go on raising χ."""
     return 50 * (1 if math.isinf(L) else max(1, L / 6)) * max(1, D / 3) ** 2
+
+
+def expansion_seconds(D: int) -> float:
+    """How long the winding expansion may go on raising χ, on a torus of any size."""
+    return 30 * max(1, D / 3) ** 4
+
+
+def ring_comes_first(D: int, side: int) -> bool:
+    """Where the ring is quick, and usually more accurate than the winding expansion."""
+    return D <= 3 and side < 8
+
+
+def is_large(D: int, side: int) -> bool:
+    """Where a search on the torus itself is dear, and seldom beats the infinite lattice's."""
+    return side >= (12 if D <= 3 else 8)
 
 
 def lowest_chi(D: int, L: float, projected: bool) -> int:

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 
 from ptmrg.cli.output import Column, Table, show_below
+from ptmrg.contraction.winding.closure import Winding
 from ptmrg.files.columns import INFINITE
 from ptmrg.models.registry import default_couplings, flattened
+from ptmrg.optimization.verdicts import ON_INFINITE
 from ptmrg.runs.observed import EXPECTATION
 from ptmrg.runs.points import digest
 from ptmrg.states.ansatz import USUAL
@@ -46,6 +48,15 @@ def _quantities(record: Record) -> list[Column]:
     return found
 
 
+def _origins(record: Record) -> list[str]:
+    """What a row of a large torus has to say of its method and of its state."""
+    large, where = record.get("method") == Winding.label, record.get("optimized_on")
+    phrases = [f"by the {Winding.label}"] * large
+    if record["L"] != INFINITE and (where == ON_INFINITE or (large and where)):
+        phrases.append(f"optimised on the {where}")
+    return phrases
+
+
 class ResultTable:
     def __init__(self, as_json: bool, points: Sequence[Record], last: Sequence[Column]) -> None:
         """The `points` have the settings of all rows to come, and what varies gets a column."""
@@ -83,5 +94,6 @@ class ResultTable:
         size = f"{record['L']}x{record['Ly']}" if record.get("Ly") else str(record["L"])
         given = {f"given {key}": text for key, text in _settings(record).items()}
         self._table.add(record | given | {"size": size}, self._columns(record))
+        show_below(_origins(record))
         if any(record.get(key, usual) != usual for key, usual in USUAL.names.items()):
             show_below([f"{key} {record[key]}" for key in USUAL.names])

@@ -20,7 +20,7 @@ from ptmrg.models.model import Model, settings_of
 from ptmrg.runs.axes import sectors_of, sectors_on, sizes_of, twists_of, values
 from ptmrg.runs.forecast import announce
 from ptmrg.runs.gaps import with_gaps
-from ptmrg.runs.measurements import Extras, Measuring
+from ptmrg.runs.measurements import Extras, Measuring, costs_of
 from ptmrg.runs.observed import require_torus
 from ptmrg.runs.points import model_label
 from ptmrg.runs.results import load_results
@@ -92,7 +92,10 @@ def measure(
     exact: Annotated[bool, typer.Option("--exact", help="Contract without truncation.")] = False,
     closure: Annotated[
         str | None,
-        typer.Option(help="ring, or with --chi the paper's: paper.", show_default="ring"),
+        typer.Option(
+            help="ring, winding, or with --chi the paper's: paper.",
+            show_default="the more accurate",
+        ),
     ] = None,
     max_seconds: options.MaxSeconds = None,
     max_memory: options.MaxMemory = None,
@@ -164,7 +167,7 @@ def measure(
         require_torus(job.L for job in jobs)
     for job in jobs:
         job.check()
-    announce([job.cost() for job in jobs])
+    announce(costs_of(jobs))
     if not source and state.origin and [state.origin["model"]] == [*map(settings_of, models)]:
         say(f"measuring under the state's own model, {model_label(state.origin['model'])}")
     last = [Column("stopped", 0, title="stopped by", movable=True)]

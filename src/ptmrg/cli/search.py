@@ -40,6 +40,10 @@ def search_settings(
     sector: options.Sectors = None,
     twist: options.Twists = None,
     chi: options.Chis = None,
+    closure: Annotated[
+        str | None,
+        typer.Option(help="Allow only ring or winding.", show_default="winding on large tori"),
+    ] = None,
     symmetry: Annotated[
         str | None,
         typer.Option(help="z2, u1 or dense.", show_default="the sector's, start's or model's"),
@@ -125,6 +129,7 @@ def search_settings(
         "sector": sector or own or None,
         "D": options.numbers(D),
         "chi": options.numbers(chi),
+        "closure": closure,
         "twist": twists,
         "symmetry": symmetry,
         "mirrors": mirrors,

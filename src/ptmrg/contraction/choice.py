@@ -10,19 +10,31 @@ from ptmrg.contraction.paper import PaperClosure
 from ptmrg.contraction.ring.closure import RingClosure
 from ptmrg.contraction.ring.exact_rows import ExactRows
 from ptmrg.contraction.state_vector import StateVector
+from ptmrg.contraction.winding.closure import Winding
 from ptmrg.errors import InputError
 from ptmrg.lattice import Lattice
 from ptmrg.support.names import known_name
 
-_CLOSURES: dict[str, type[Truncating]] = {"ring": RingClosure, "paper": PaperClosure}
+WINDING = "winding"
+_CLOSURES: dict[str, type[Truncating]] = {
+    "ring": RingClosure,
+    "paper": PaperClosure,
+    WINDING: Winding,
+}
 
 
 def checked_closure(name: object) -> str:
     return known_name("closure", name, _CLOSURES)
 
 
+def differentiable_closure(name: object) -> str:
+    if (known := checked_closure(name)) == WINDING:
+        raise InputError("the winding expansion has no gradient; choose the closure ring or paper")
+    return known
+
+
 def truncating(lattice: Lattice, chi: int, closure: str | None = None) -> Truncating:
-    """By default the best method for that lattice."""
+    """By default the ring on a torus, and CTMRG on the infinite lattice."""
     name = checked_closure("ring" if closure is None else closure)
     if not lattice.infinite:
         return _CLOSURES[name](checked_chi(chi))

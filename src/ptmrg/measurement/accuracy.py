@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypedDict
 
 import symtn as st
 from ptmrg import defaults
-from ptmrg.contraction.choice import exact_contractor, truncating
+from ptmrg.contraction.choice import WINDING, checked_closure, exact_contractor, truncating
 from ptmrg.contraction.contractor import Contractor, Truncating
 from ptmrg.contraction.guard import checked_chi
+from ptmrg.contraction.paper import PaperClosure
+from ptmrg.contraction.winding.closure import FIRST_CHI, Winding
 from ptmrg.errors import InputError, positive_number
 from ptmrg.lattice import Lattice
-from ptmrg.measurement.ladder import UNCONVERGED, Budget, Estimate, Ladder, first_chi
+from ptmrg.measurement.expansion import at_chi
+from ptmrg.measurement.ladder import Budget, Estimate, Ladder, first_chi
 from ptmrg.measurement.problem import Problem
 from ptmrg.support.aliases import Record
 from ptmrg.support.memory import memory_limit
 
-logger = logging.getLogger(__name__)
-
 # What an exact contraction lets the sum over a sector's angles miss.
 EXACT_AIM = 1e-9
+_INSTANT = 1e-3  # seconds: a limit has to be above 0 even when the time is up
 
 
 class Options(TypedDict, total=False):
@@ -56,72 +57,75 @@ class Accuracy:
         for name in ("tolerance", "max_seconds", "max_memory"):
             if getattr(self, name) is not None:
                 positive_number(name, getattr(self, name))
+        if self.closure is not None:
+            object.__setattr__(self, "closure", checked_closure(self.closure))
         if self.exact and (self.chi or self.closure):
             raise InputError("an exact contraction takes neither chi nor a closure")
 
-    def budget(self, lattice: Lattice, D: int) -> Budget:
-        seconds = self.max_seconds or defaults.measure_seconds(lattice.extent, D)
-        return Budget(
-            seconds, memory_limit(self.max_memory), 0 if self.max_seconds else self.least_chi
+    def budget(self, lattice: Lattice, D: int, *, expansion: bool = False) -> Budget:
+        """The time of an `expansion` does not depend on the size."""
+        usual = (
+            defaults.expansion_seconds(D)
+            if expansion
+            else defaults.measure_seconds(lattice.extent, D)
         )
+        least_chi = 0 if self.max_seconds else self.least_chi
+        return Budget(self.max_seconds or usual, memory_limit(self.max_memory), least_chi)
+
+    def within(self, seconds: float) -> Accuracy:
+        """With the time that is left, which may be none."""
+        return replace(self, max_seconds=max(seconds, _INSTANT))
+
+    def free(self, lattice: Lattice) -> bool:
+        """Whether the choice between the ring and the winding expansion is ours."""
+        return not (self.exact or self.chi or self.closure or lattice.infinite)
+
+    def expands(self, lattice: Lattice, D: int) -> bool:
+        """Whether the work begins with the winding expansion."""
+        if self.free(lattice):
+            return not defaults.ring_comes_first(D, min(lattice.shape))
+        return self.closure == WINDING
 
     def first(self, ket: st.Tensor, lattice: Lattice) -> Contractor:
         """The method that has to fit into memory for the work to be worth starting."""
         if self.exact:
             return exact_contractor(ket, lattice)
         contractor = truncating(lattice, self.chi or first_chi(ket.shape[1]), self.closure)
-        if not self.chi and contractor != truncating(lattice, contractor.chi):
+        if not self.chi and isinstance(contractor, PaperClosure):
             raise InputError("the paper's closure needs chi: it converges too slowly to choose one")
+        if self.closure == WINDING:
+            return at_chi(self.chi or FIRST_CHI)
         return contractor
 
     def check(self, ket: st.Tensor, problem: Problem) -> None:
-        problem.require_memory(ket, self.first(ket, problem.lattice), memory_limit(self.max_memory))
+        first, memory = self.first(ket, problem.lattice), memory_limit(self.max_memory)
+        # Where the choice is ours, it is enough that one of the two methods fits.
+        if self.free(problem.lattice) and self.expands(problem.lattice, ket.shape[1]):
+            first = min(first, Winding(FIRST_CHI), key=lambda x: problem.peak_bytes(ket, x))
+        problem.require_memory(ket, first, memory)
 
     def aim(self, lattice: Lattice) -> float:
         """The error that is aimed for."""
         default = EXACT_AIM if self.exact else defaults.measure_tolerance(lattice.extent)
         return self.tolerance or default * self.unit
 
+    @property
+    def expansion_aim(self) -> float:
+        return self.tolerance or defaults.EXPANSION_TOLERANCE * self.unit
+
     def ladder(self, ket: st.Tensor, problem: Problem) -> Ladder:
         self.check(ket, problem)
         budget = self.budget(problem.lattice, ket.shape[1])
         return Ladder(ket, problem.tuned(ket, self.aim(problem.lattice)), budget)
 
-    def climbed(self, ladder: Ladder, *, quiet: bool = False) -> Estimate:
+    def climbed(self, ladder: Ladder) -> Estimate:
         lattice = ladder.problem.lattice
         first, aim = self.first(ladder.ket, lattice), self.aim(lattice)
         if not isinstance(first, Truncating):
-            found = ladder.exactly(first)
-        elif self.chi:
-            found = ladder.at_fixed_chi(first)
-        else:
-            found = ladder.reference(lambda estimate: estimate.error <= aim)
-        if not quiet:
-            _warn_about(found, lattice.label, None if self.chi or self.exact else aim)
-        return found
-
-    def estimate(self, ket: st.Tensor, problem: Problem) -> Estimate:
-        return self.climbed(self.ladder(ket, problem))
-
-
-def _warn_about(found: Estimate, L: str, tolerance: float | None) -> None:
-    if found.stopped == UNCONVERGED:
-        logger.warning(
-            "L=%s: NO FAIR ERROR BAR. The environment did not converge, as at a critical point or "
-            "where the state has a larger unit cell, so the error given spans every possible value",
-            L,
-        )
-    elif not found.reliable:
-        logger.warning(
-            "L=%s: NO FAIR ERROR BAR. Truncation drops too much of this state, so the error given "
-            "spans every possible value; allow more time or memory",
-            L,
-        )
-    elif tolerance and found.error > tolerance:
-        logger.warning(
-            "L=%s: the limit on %s stopped chi at %s, with error %.1e for tolerance %.1e",
-            *(L, found.stopped, found.chi, found.error, tolerance),
-        )
+            return ladder.exactly(first)
+        if self.chi:
+            return ladder.at_fixed_chi(first)
+        return ladder.reference(lambda estimate: estimate.error <= aim)
 
 
 def describe(estimate: Estimate) -> Record:

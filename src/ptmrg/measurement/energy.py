@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from typing import Unpack
 
 import symtn as st
-from ptmrg.contraction.choice import checked_closure, exact_contractor, truncating
+from ptmrg.contraction.choice import differentiable_closure, exact_contractor, truncating
 from ptmrg.contraction.ctmrg.closure import CTMRG
 from ptmrg.contraction.paper import PaperClosure
 from ptmrg.lattice import Size
 from ptmrg.measurement.accuracy import EXACT_AIM, Accuracy, Options, describe
 from ptmrg.measurement.ladder import Estimate
+from ptmrg.measurement.methods import estimate
 from ptmrg.measurement.setting import Setting, checked_state, placed, prepared
 from ptmrg.models.model import Model
 from ptmrg.models.origin import recorded_model, recorded_size
@@ -162,7 +163,7 @@ def measure(
         max_memory=max_memory,
         unit=setting.hamiltonian.unit,
     )
-    found = accuracy.estimate(state.tensor, setting.problem(state))
+    found = estimate(accuracy, state.tensor, setting.problem(state))
     return Measurement(**measured(state, setting, found, began))
 
 
@@ -209,7 +210,7 @@ def energy_and_gradient(
     """
     state, setting = prepared(state, model, L, sector, twist)
     problem, lattice = setting.problem(state), setting.lattice
-    name = checked_closure(closure)
+    name = differentiable_closure(closure)
     if chi is None:
         contractor = exact_contractor(state.tensor, lattice)
     else:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import symtn as st
-from ptmrg.contraction.choice import checked_closure, truncating
+from ptmrg.contraction.choice import differentiable_closure, truncating
 from ptmrg.contraction.guard import checked_chi
 from ptmrg.contraction.state_vector import StateVector
 from ptmrg.errors import InputError, positive_number, whole_number
@@ -126,7 +126,7 @@ def landscape(
         raise InputError("a landscape needs at least one chi")
     span = positive_number("span", span)
     steps = np.linspace(-span, span, whole_number("points", points, 9, 10_000))
-    finest = truncating(lattice, max(chis), closure)
+    finest = truncating(lattice, max(chis), differentiable_closure(closure))
     problem.require_memory(state.tensor, finest, memory_limit(None), gradient=True)
     best = None if StateVector.reaches(state.tensor, lattice) else finest.chi
     gradient = energy_and_gradient(state, model, L, chi=best, closure=closure)[1].tensor
@@ -146,7 +146,7 @@ def landscape(
             Landscape(
                 L=lattice.side,
                 chi=n,
-                closure=checked_closure(closure),
+                closure=differentiable_closure(closure),
                 steps=tuple(steps.tolist()),
                 energies=tuple(energies.tolist()),
                 jumps=tuple(jumps),

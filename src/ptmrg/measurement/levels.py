@@ -3,22 +3,69 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Unpack, cast
 
 import numpy as np
 
+import symtn as st
+from ptmrg import defaults
+from ptmrg.contraction.winding.closure import Winding
 from ptmrg.lattice import Size
+from ptmrg.measurement import methods
 from ptmrg.measurement.accuracy import Accuracy, Options
 from ptmrg.measurement.energy import measured
 from ptmrg.measurement.ladder import Estimate
 from ptmrg.measurement.projection import Projected
-from ptmrg.measurement.sectors import Sector
 from ptmrg.measurement.setting import Setting, placed, prepared
 from ptmrg.models.model import Model
 from ptmrg.states.peps import PEPS
 from ptmrg.support.aliases import Record
+
+# Each method returns the energy of every sector, and then each one's distance from the lowest.
+
+
+def _lowest(energies: Sequence[Estimate]) -> int:
+    return int(np.argmin([each.value for each in energies]))
+
+
+def _above(problems: Sequence[Projected], energies: Sequence[Estimate]) -> list[Projected]:
+    return [replace(each, baseline=problems[_lowest(energies)].sector) for each in problems]
+
+
+def _by_ring(accuracy: Accuracy, ket: st.Tensor, problems: Sequence[Projected]) -> list[Estimate]:
+    if not all(problem.serves_others(ket) for problem in problems):
+        # Each sector needs contractions of its own, so that no error cancels.
+        found = [accuracy.climbed(accuracy.ladder(ket, problem)) for problem in problems]
+        return found + [replace(each, reliable=False) for each in found]
+    ladder = accuracy.ladder(ket, replace(problems[0], memory={}))
+    leading, shared = accuracy.climbed(ladder), cast(Projected, ladder.problem)
+
+    def estimate(problem: Projected) -> Estimate:
+        problem = replace(shared, sector=problem.sector, baseline=problem.baseline)
+        return replace(ladder, problem=problem).again(leading)
+
+    found = list(map(estimate, problems))
+    return found + list(map(estimate, _above(problems, found)))
+
+
+def _by_expansion(
+    accuracy: Accuracy, ket: st.Tensor, problems: Sequence[Projected]
+) -> list[Estimate]:
+    began = time.perf_counter()
+    found = methods.by_expansion(accuracy, ket, problems)
+    seconds = accuracy.budget(problems[0].lattice, ket.shape[1], expansion=True).seconds
+    rest = accuracy.within(seconds - (time.perf_counter() - began))
+
+    def aim(gap: float) -> float:
+        return defaults.GAP_SHARE * abs(gap) or accuracy.expansion_aim
+
+    aims: list[Callable[[float], float]] = [aim] * len(problems)
+    first = cast(Winding, found[0].contractor)
+    both = methods.by_expansion(rest, ket, [*problems, *_above(problems, found)], aims, first)
+    # What stopped the gaps short of their own aim is no concern of the energies.
+    return [replace(x, stopped=y.stopped) for x, y in zip(both, found + found, strict=True)]
 
 
 def measure_sectors(
@@ -36,52 +83,31 @@ def measure_sectors(
     began = time.perf_counter()
     state, first = prepared(state, model, L, sectors[0], twist)
     accuracy = Accuracy(**options, unit=first.hamiltonian.unit)
-    settings = [placed(state, model, L, sector, twist)[1] for sector in sectors]
+    # The highest sector leads, since it needs the most angles and has the least weight.
+    order = sorted(range(len(sectors)), key=lambda index: -abs(sectors[index]))
+    settings = [placed(state, model, L, sectors[index], twist)[1] for index in order]
     ket, problems = state.tensor, [setting.problem(state) for setting in settings]
     projected = [problem for problem in problems if isinstance(problem, Projected)]
     if len(projected) < len(problems):  # the state lies in one sector, and the others were refused
-        fields = measured(state, first, accuracy.estimate(ket, problems[0]), began)
+        fields = measured(state, first, methods.estimate(accuracy, ket, problems[0]), began)
         return [fields | _labels(first, None)]
-    if not all(problem.serves_others(ket) for problem in projected):
-        return _apart(state, settings, accuracy, began)
-    # The highest sector needs the most angles, and has the least weight.
-    lead = max(projected, key=lambda problem: abs(problem.sector.value))
-    ladder = accuracy.ladder(ket, replace(lead, memory={}))
-    leading, shared = accuracy.climbed(ladder), cast(Projected, ladder.problem)
-
-    def estimate(sector: Sector, baseline: Sector | None = None) -> Estimate:
-        problem = replace(shared, sector=sector, baseline=baseline)
-        return replace(ladder, problem=problem).again(leading)
-
-    found = [estimate(problem.sector) for problem in projected]
-    lowest = int(np.argmin([each.value for each in found]))
-    records = []
-    for index, (setting, problem, own) in enumerate(zip(settings, projected, found, strict=True)):
-        gap = None
-        if index != lowest:
-            apart = own.error + found[lowest].error
-            joint = estimate(problem.sector, projected[lowest].sector)
-            gap = (
-                own.value - found[lowest].value,
-                min(apart, joint.error if joint.reliable else apart),
-            )
-        records.append(measured(state, setting, own, began) | _labels(setting, gap))
-    return records
-
-
-def _apart(
-    state: PEPS, settings: Sequence[Setting], accuracy: Accuracy, began: float
-) -> list[Record]:
-    """Each sector from contractions of its own, so that no error cancels."""
-    found = [accuracy.estimate(state.tensor, setting.problem(state)) for setting in settings]
-    lowest = min(found, key=lambda each: each.value)
-    return [
-        measured(state, setting, own, began)
-        | _labels(
-            setting, None if own is lowest else (own.value - lowest.value, own.error + lowest.error)
-        )
-        for setting, own in zip(settings, found, strict=True)
-    ]
+    found = methods.chosen(
+        accuracy,
+        ket,
+        projected[0],
+        lambda own: _by_ring(own, ket, projected),
+        lambda own: _by_expansion(own, ket, projected),
+    )
+    energies, joint, records = found[: len(order)], found[len(order) :], {}
+    worst = max(range(len(order)), key=lambda place: energies[place].error)
+    methods.warn_about(energies[worst], accuracy, ket, projected[worst])
+    lowest = energies[_lowest(energies)]
+    for index, setting, own, gap in zip(order, settings, energies, joint, strict=True):
+        apart = own.error + lowest.error
+        error = min(apart, gap.error) if gap.reliable else apart
+        labels = _labels(setting, None if own is lowest else (own.value - lowest.value, error))
+        records[index] = measured(state, setting, own, began) | labels
+    return [records[index] for index in range(len(order))]
 
 
 def _labels(setting: Setting, gap: tuple[float, float] | None) -> Record:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 import time
 from collections.abc import Sequence
@@ -16,6 +15,7 @@ from ptmrg.errors import InputError
 from ptmrg.lattice import CHECKERBOARD, PATTERNS, RIGHT, STRIPES, UNIFORM, Offset, Size, Wave
 from ptmrg.measurement.accuracy import Accuracy, Options, describe
 from ptmrg.measurement.ladder import Estimate
+from ptmrg.measurement.methods import estimate
 from ptmrg.measurement.setting import prepared
 from ptmrg.models.hamiltonian import Order
 from ptmrg.models.model import Model
@@ -28,7 +28,6 @@ from ptmrg.support.names import known_name
 
 # Entries this far below an operator's largest are what a symmetry's average leaves of zero.
 _CANCELLED = 1e-13
-_INSTANT = 1e-3  # seconds: a limit has to be above 0 even when the time is up
 # Observables are not stationary as the energy is, and an order parameter is the most sensitive.
 PAIR_CAUTION, _SITE_CAUTION = 2.0, 4.0
 
@@ -140,15 +139,13 @@ class Observer:
                 wanted.append(index)
             else:
                 values[index] = sum(term.constant for term in group)
-        deadline = self._began + self.accuracy.budget(self.lattice, self.state.D).seconds
+        D, expands = self.state.D, self.accuracy.expands(self.lattice, self.state.D)
+        deadline = self._began + self.accuracy.budget(self.lattice, D, expansion=expands).seconds
         for done, index in enumerate(wanted):
-            seconds = max(deadline - time.perf_counter(), _INSTANT) / (len(wanted) - done)
-            accuracy = dataclasses.replace(self.accuracy, max_seconds=seconds)
+            accuracy = self.accuracy.within((deadline - time.perf_counter()) / (len(wanted) - done))
             problem = self._setting.problem(self.state, groups[index])
             warned = not all(found.reliable for found in self._found)
-            self._found.append(
-                accuracy.climbed(accuracy.ladder(self.state.tensor, problem), quiet=warned)
-            )
+            self._found.append(estimate(accuracy, self.state.tensor, problem, quiet=warned))
             values[index], errors[index] = self._found[-1].value, self._found[-1].error
         return values, errors
 

@@ -12,6 +12,7 @@ import symtn as st
 from ptmrg.contraction.contractor import ROUNDING, Contraction, Contractor, Truncating, chi_of
 from ptmrg.contraction.guard import require_fit
 from ptmrg.contraction.state_vector import StateVector
+from ptmrg.contraction.winding.closure import Winding
 from ptmrg.errors import ContractionError
 from ptmrg.lattice import Lattice
 from ptmrg.mirrors import SQUARE, Mirrors
@@ -45,6 +46,21 @@ class Problem:
             raise ContractionError(self._vanishing(contractor))
         constant = sum(t.constant for t in self.terms) - sum(t.constant for t in self.varying)
         return replace(found, constant=constant)
+
+    def on(self, lattice: Lattice) -> Problem:
+        return replace(self, lattice=lattice)
+
+    def without_sector(self) -> Problem:
+        return Problem(self.terms, self.lattice, mirrors=self.mirrors)
+
+    @property
+    def networks(self) -> int:
+        """About how many one contraction takes."""
+        return 1
+
+    def seconds(self, ket: st.Tensor, method: Winding, raised: str) -> float:
+        """The least that the work takes which is new when the χ of that name has been raised."""
+        return method.seconds(self.layer(ket).under_parity(), raised)
 
     def layer(self, ket: st.Tensor, between: np.ndarray | None = None) -> DoubleLayer:
         return DoubleLayer(ket, between, self.mirrors)

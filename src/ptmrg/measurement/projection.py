@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from typing import cast
@@ -12,10 +13,15 @@ import numpy as np
 import symtn as st
 from ptmrg.contraction.contractor import ROUNDING, Contraction, Contractor, Job, chi_of
 from ptmrg.contraction.ring.closure import RingClosure
-from ptmrg.lattice import Wave, times
+from ptmrg.contraction.winding.closure import Winding
+from ptmrg.contraction.winding.evidence import PLANE
+from ptmrg.contraction.winding.plane import PlaneAlone
+from ptmrg.lattice import Lattice, Wave, times
 from ptmrg.measurement.angles import Angles, Part
+from ptmrg.measurement.interpolation import GRID, Interpolation, Rotated
+from ptmrg.measurement.plane_sectors import on_planes
 from ptmrg.measurement.problem import Problem
-from ptmrg.measurement.sectors import Sector, parity, state_parity
+from ptmrg.measurement.sectors import Parity, Sector, TotalSz, parity, state_parity
 from ptmrg.networks.double_layer import DoubleLayer
 from ptmrg.operators.spin import spin_matrices
 from ptmrg.operators.terms import Term, Terms, by_kind, exchange_symmetric, width
@@ -121,10 +127,42 @@ class Projected(Problem):
             self.memory[contractor] = parts
         return parts
 
+    def _rotated(self, ket: st.Tensor, angle: float) -> Rotated:
+        # The character of a total Sᶻ is only a factor, and would be too fast to interpolate.
+        plain = isinstance(self.sector, TotalSz)
+        source = replace(self, sector=replace(self.sector, value=0)) if plain else self
+        layer, sign = self._layer(ket, angle) if angle else (self.layer(ket), 1.0)
+        return Rotated(layer, sign, source._terms_at(angle, self._invariant))
+
+    def _interpolation(self, ket: st.Tensor, method: Winding) -> Interpolation:
+        apart = isinstance(self.sector, TotalSz) or self._invariant
+        networks = functools.partial(self._rotated, ket)
+        return Interpolation(networks, self.lattice, self.sector, self.baseline, apart, method)
+
+    def on(self, lattice: Lattice) -> Problem:
+        return replace(self, lattice=lattice, sector=replace(self.sector, sites=lattice.sites))
+
+    @property
+    def networks(self) -> int:
+        return min(self.sector.exact_count, len(GRID))
+
+    def seconds(self, ket: st.Tensor, method: Winding, raised: str) -> float:
+        if raised == PLANE:
+            return super().seconds(ket, method, raised)
+        with own_threads() as threads:
+            rounds = math.ceil(self.networks / threads)
+        return rounds * method.seconds(self._layer(ket, 1.0)[0], raised)
+
     def _contracted(self, ket: st.Tensor, contractor: Contractor) -> Contraction:
-        angles = Angles(self._parts(ket, contractor), self.varying, self._shared(ket))
-        rounding = contractor.rounding(ket, self.lattice)
-        found = angles.projected(self.sector, self.baseline, rounding)
+        found: Contraction
+        if isinstance(contractor, Winding):
+            found = self._interpolation(ket, contractor).projected()
+        elif isinstance(contractor, PlaneAlone) and not isinstance(self.sector, Parity):
+            found = on_planes(self._rotated, ket, self.lattice, self.sector, contractor)
+        else:
+            angles = Angles(self._parts(ket, contractor), self.varying, self._shared(ket))
+            rounding = contractor.rounding(ket, self.lattice)
+            found = angles.projected(self.sector, self.baseline, rounding)
         shift = self.slope * (self.sector.value - (self.baseline.value if self.baseline else 0))
         return replace(found, numerator=found.numerator + shift * found.norm)
 
@@ -135,12 +173,16 @@ class Projected(Problem):
 
     def _array_bytes(self, ket: st.Tensor, contractor: Contractor, gradient: bool) -> float:
         layer, angles = self._layer(ket, 1.0)[0], len(self.shares) or _FEW_ANGLES + 1
+        alone = 0.0
+        if isinstance(contractor, Winding):  # only angle 0 has the plane's own χ
+            alone = super()._array_bytes(ket, contractor, gradient)
+            contractor = contractor.at(contractor.angle_chi)
         plain, taped = (contractor.array_bytes(layer, self.lattice, x) for x in (False, gradient))
         if remote_map():  # a worker takes one angle at a time
-            return taped
+            return max(taped, alone)
         # The angles that run side by side each need room to work, and all keep their tapes.
         with own_threads() as threads:
-            return plain * min(threads, angles) + (taped - plain) * angles
+            return max(plain * min(threads, angles) + (taped - plain) * angles, alone)
 
     def tuned(self, ket: st.Tensor, tolerance: float) -> Problem:
         sector, most = self.sector, self.sector.exact_count

@@ -63,6 +63,10 @@ class Sector(abc.ABC):
     def nodes(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Angles and their weights."""
 
+    def density(self, angle: np.ndarray) -> np.ndarray:
+        """The weight of the angles from 0 to π in the integral that the nodes stand for."""
+        return np.full(angle.shape, 1 / np.pi)
+
     @abc.abstractmethod
     def character(self, angle: np.ndarray) -> np.ndarray: ...
 
@@ -109,6 +113,9 @@ class TotalSpin(Sector):
     def nodes(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         cosines, weights = legendre.leggauss(count)
         return np.arccos(cosines[::-1]), weights / 2
+
+    def density(self, angle: np.ndarray) -> np.ndarray:
+        return np.sin(angle) / 2
 
     def character(self, angle: np.ndarray) -> np.ndarray:
         return legendre.Legendre.basis(int(self.value))(np.cos(angle))

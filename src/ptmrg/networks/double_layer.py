@@ -121,6 +121,10 @@ class DoubleLayer(Network):
         """The same network in other blocks or another precision."""
         return DoubleLayer(self.given, self.between, self.group, graded=graded, single=single)
 
+    def under_parity(self) -> DoubleLayer:
+        """The same network with U(1) reduced to Z2, so that both sublattices are alike."""
+        return DoubleLayer(_as_parity(self.given), self.between, self.group)
+
     def transposed(self) -> DoubleLayer:
         """Reflected in the diagonal."""
         return DoubleLayer(mirror(self.given), self.between, self.group.transposed())
@@ -175,6 +179,10 @@ class DoubleLayer(Network):
     def boundary(self) -> st.Tensor:
         """The vector that joins the ket's leg to the bra's."""
         return st.from_dense(np.einsum("aax", self._virtual.basis).real, [self._virtual.leg.dual])
+
+    def boundary_of(self, vector: np.ndarray) -> np.ndarray:
+        """The dense vector that puts both the ket's leg and the bra's into that state."""
+        return np.einsum("abx,a,b", self._virtual.basis.conj(), vector, vector.conj()).real
 
     def ordered(self, matrix: np.ndarray, count: int) -> np.ndarray:
         """An operator on `count` sites, in the ket's order of states: under Z2, even ones first."""

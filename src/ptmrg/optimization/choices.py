@@ -25,7 +25,7 @@ from ptmrg.states.peps import PEPS, ansatz_of, loosened, under
 logger = logging.getLogger(__name__)
 
 # A real state holds Sᶻ and −Sᶻ alike, and too little of any beyond this.
-_REAL_SZ = 1
+REAL_SZ = 1
 
 
 def patterns_for(model: Model, L: Size, asked: str | None, start: PEPS | None) -> list[str]:
@@ -116,7 +116,7 @@ def symmetry_for(model: Model, setting: Setting, asked: str | None, start: PEPS 
                 f"{model} lacks the symmetry {symmetry}; choose from {', '.join(offered)}"
             )
         return symmetry
-    magnetised = isinstance(sector, TotalSz) and abs(sector.value) > _REAL_SZ
+    magnetised = isinstance(sector, TotalSz) and abs(sector.value) > REAL_SZ
     if (
         isinstance(sector, Parity) or magnetised
     ):  # it gains only from a state that breaks the symmetry
@@ -143,9 +143,7 @@ def ansatz_for(
 ) -> Ansatz:
     """The most symmetric one that the problem and the start allow, unless one is named."""
     hamiltonian, sector = acting(setting), setting.sector
-    magnetised = (
-        isinstance(sector, TotalSz) and abs(sector.value) > _REAL_SZ and symmetry == "dense"
-    )
+    magnetised = isinstance(sector, TotalSz) and abs(sector.value) > REAL_SZ and symmetry == "dense"
     found = Ansatz(
         pattern=hamiltonian.frame.pattern, complex=magnetised or needs_complex(hamiltonian)
     )

@@ -39,6 +39,7 @@ _PLATEAU = (
 # Most of the error is the same from step to step, so this share of it is resolved; with a gradient
 # that has no error of its own, the second.
 _RESOLVED, _SMOOTHLY_RESOLVED = 0.1, 0.015
+_SOFTER = 20  # a first step assumes a stiff energy, and a whole descent gains about this much more
 
 FLAT, BLOCKED, LIMIT = "flat", "blocked", "limit"
 
@@ -70,6 +71,18 @@ class Descent:
         self.objective = objective
         self.restart(objective(self.best.x, method, stage), method)
 
+    def learn_from(self, other: Descent) -> None:
+        """Take over what a descent of a similar energy knows of the curvature."""
+        self._pairs = other._pairs.copy()
+
+    def likely_gain(self, gradient: np.ndarray) -> float:
+        """What the whole descent would gain from here, if that were its gradient."""
+        inverse = self._matrices()[1]
+        if math.sqrt(gradient @ inverse @ gradient) < 2 * self._slope_error:
+            return 0.0  # the gradient's own error may be all of it
+        gain = -gradient @ self._newton_step(inverse, gradient) / 2
+        return gain * (1 if self._pairs else _SOFTER)
+
     @property
     def _slope_error(self) -> float:
         step, width = self.point.step, self.objective.width
@@ -94,8 +107,8 @@ class Descent:
         values = values + min(max(slope**2, noisy, _LEAST_SHIFT), _MOST_SHIFT)
         return vectors * values @ vectors.T, vectors / values @ vectors.T
 
-    def _newton_step(self, inverse: np.ndarray) -> np.ndarray:
-        q, weights = self.point.gradient, []
+    def _newton_step(self, inverse: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        q, weights = gradient, []
         for s, y in reversed(self._pairs):
             weights.append(s @ q / (s @ y))
             q = q - weights[-1] * y
@@ -111,7 +124,7 @@ class Descent:
     def _iterate(self, stage: str) -> tuple[float, bool]:
         """Try one step. Returns the energy gained, and whether truncation forbade the step."""
         here, (metric, inverse) = self.point, self._matrices()
-        s, lost = self._newton_step(inverse), self._lost_in_error()
+        s, lost = self._newton_step(inverse, here.gradient), self._lost_in_error()
         length = math.sqrt(s @ metric @ s)
         capped = length > self._radius
         if capped:
@@ -165,7 +178,7 @@ class Descent:
         """What a whole step would gain, if the curvature is known and the gradient is exact."""
         if len(self._pairs) < 2 * _PATIENCE or self._slope_error or chi_of(self.method) is None:
             return math.inf
-        return -self.point.gradient @ self._newton_step(self._matrices()[1]) / 2
+        return self.likely_gain(self.point.gradient)
 
     def run(self, iterations: int, tolerance: float, stage: str, tries: int = 3) -> tuple[str, int]:
         """Descend until progress is below `tolerance` or the error. Returns why, and the count.

@@ -6,34 +6,27 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ptmrg.contraction.contractor import ROUNDING
+from ptmrg.contraction.winding.closure import Winding
 from ptmrg.errors import ContractionError
 from ptmrg.lattice import Size
 from ptmrg.measurement.energy import Measurement, measured
 from ptmrg.measurement.ladder import CHECK_HEIGHT, Estimate, first_chi
+from ptmrg.measurement.methods import estimate, warn_about
 from ptmrg.models.model import Model
 from ptmrg.models.origin import origin_for
-from ptmrg.operators.terms import width
+from ptmrg.optimization import large
 from ptmrg.optimization import starts as origins
-from ptmrg.optimization.descent import BLOCKED, FLAT, LARGEST_ERROR, LIMIT
 from ptmrg.optimization.objective import Journal, Step
 from ptmrg.optimization.plan import Plan, Split, make_plan
-from ptmrg.optimization.search import Outcome, Search
+from ptmrg.optimization.search import Search
+from ptmrg.optimization.verdicts import ON_INFINITE, ON_TORUS, Optimum, verdict
 from ptmrg.states.peps import PEPS, grading_of, under
 
 logger = logging.getLogger(__name__)
-
-# The descent's energy may differ from the measurement by this many of its errors and tolerances.
-_ERRORS, _TOLERANCES = 3, 10
-_REASONS = {
-    FLAT: "the energy stopped falling",
-    LIMIT: "the iteration limit was reached",
-    BLOCKED: "truncation blocked further steps; allow a larger chi",
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +42,9 @@ class Result(Measurement):
         measurement agreed.
     reason
         Why the descent ended.
+    optimized_on
+        "torus", or "infinite lattice" if the state is that lattice's optimum. A large torus gets
+        a descent of its own only where that gains more than `error`.
     iterations
         The number of `Step`s. The other attributes are those of `Measurement`.
 
@@ -63,10 +59,11 @@ class Result(Measurement):
     converged: bool
     reason: str
     iterations: int
+    optimized_on: str = ON_TORUS
 
 
 def _estimate(plan: Plan, state: PEPS) -> Estimate:
-    return plan.accuracy.estimate(state.tensor, plan.setting.problem(state))
+    return estimate(plan.accuracy, state.tensor, plan.setting.problem(state), quiet=True)
 
 
 def _differ(start: PEPS, state: PEPS) -> bool:
@@ -74,10 +71,13 @@ def _differ(start: PEPS, state: PEPS) -> bool:
     return a.shape != b.shape or bool(np.linalg.norm(a - b) > ROUNDING)
 
 
-def _start_is_better(plan: Plan, start: PEPS, found: Estimate, state: PEPS) -> bool:
+def _start_is_better(plan: Plan, start: PEPS, best: Optimum) -> bool:
     """Compare the two states by contractions that are good enough to tell them apart."""
+    found, state = best.estimate, best.state
 
     def against(value: float, rival: PEPS) -> Estimate:
+        if plan.large or isinstance(found.contractor, Winding):
+            return _estimate(plan, rival)
         ladder = plan.accuracy.ladder(rival.tensor, plan.setting.problem(rival))
         return ladder.reference(
             lambda e: (
@@ -97,52 +97,29 @@ def _start_is_better(plan: Plan, start: PEPS, found: Estimate, state: PEPS) -> b
     return before.value + max(before.error - found.error, 0) < found.value
 
 
-def _verdict(plan: Plan, outcome: Outcome, found: Estimate) -> tuple[bool, str]:
-    last, slack = outcome.step, _TOLERANCES * plan.tolerance
-    # At a fixed χ the error bar holds the distance to the check; otherwise the check is `found`.
-    distance = abs(found.value - last.energy) + (found.error if plan.accuracy.chi else -found.error)
-    rough = last.error > LARGEST_ERROR * width(plan.setting.hamiltonian.terms) + slack
-    if not found.reliable or rough or distance > _ERRORS * last.error + slack:
-        return (
-            False,
-            "chi was too small: a better contraction does not confirm the energy minimised",
-        )
-    if outcome.why == FLAT and outcome.gain > max(found.error, plan.tolerance):
-        return (
-            False,
-            "a restart at a larger chi still gained more than the error; allow a larger chi",
-        )
-    return outcome.why == FLAT, _REASONS[outcome.why]
-
-
-class _Optimum(NamedTuple):
-    plan: Plan
-    state: PEPS
-    estimate: Estimate
-    converged: bool
-    reason: str
-
-
-def _searched(plan: Plan, journal: Journal) -> _Optimum:
-    logger.info("L=%s: searching for %s", plan.setting.lattice.label, plan.ansatz)
+def _searched(plan: Plan, journal: Journal) -> Optimum:
     search = Search(plan, journal)
     outcome = search.climb(search.select(search.trials()))
     # A measurement that stopped below the descent's χ could confirm nothing.
     plan = replace(plan, accuracy=replace(plan.accuracy, least_chi=outcome.step.chi or 0))
     state, found = outcome.step.state, _estimate(plan, outcome.step.state)
-    converged, reason = _verdict(plan, outcome, found)
-    if (
-        plan.start
-        and _differ(plan.start, state)
-        and _start_is_better(plan, plan.start, found, state)
-    ):
-        state, improved = origins.padded(plan.start, plan.D), found
-        found = _estimate(plan, state)
-        converged &= (
-            abs(found.value - improved.value) <= found.error + improved.error + plan.tolerance
-        )
-        reason += "; no step improved on the start"
-    return _Optimum(plan, state, found, bool(converged), reason)
+    where = ON_INFINITE if plan.setting.lattice.infinite else ON_TORUS
+    return Optimum(plan, state, found, *verdict(plan, outcome, found), where)
+
+
+def _optimum(plan: Plan, journal: Journal) -> Optimum:
+    """It is never worse than the start."""
+    logger.info("L=%s: searching for %s", plan.setting.lattice.label, plan.ansatz)
+    best = (large.searched if plan.large else _searched)(plan, journal)
+    plan, start, improved = best.plan, plan.start, best.estimate
+    if not (start and _differ(start, best.state) and _start_is_better(plan, start, best)):
+        return best
+    state = origins.padded(start, plan.D)
+    found = _estimate(plan, state)
+    close = abs(found.value - improved.value) <= found.error + improved.error + plan.tolerance
+    reason = f"{best.reason}; no step improved on the start"
+    where = ON_INFINITE if plan.setting.lattice.infinite else ON_TORUS
+    return Optimum(plan, state, found, best.converged and close, reason, where)
 
 
 def optimize(
@@ -153,6 +130,7 @@ def optimize(
     sector: float | None = None,
     twist: float = 0.0,
     chi: int | None = None,
+    closure: str | None = None,
     symmetry: str | None = None,
     mirrors: str | None = None,
     dtype: str | type | None = None,
@@ -172,7 +150,8 @@ def optimize(
     """The PEPS of bond dimension `D` with the lowest energy found.
 
     Small tori are contracted exactly. Elsewhere χ rises as needed, and a torus starts from the
-    infinite lattice's optimum for each split of D.
+    infinite lattice's optimum for each split of D. A large torus keeps that optimum, unless a
+    descent of its own gains more than the error bar.
 
     Parameters
     ----------
@@ -182,6 +161,9 @@ def optimize(
         By default the start's.
     chi, max_chi
         A fixed χ, or the one up to which the descent raises it.
+    closure
+        "ring" or "winding" allows only that method of contraction. By default a large torus uses
+        the winding expansion, unless `chi` or `max_chi` is given.
     symmetry
         "z2", "u1" or "dense". The default is the one that the sector needs, else the start's,
         else the model's.
@@ -225,6 +207,7 @@ def optimize(
         sector=sector,
         twist=twist,
         chi=chi,
+        closure=closure,
         symmetry=symmetry,
         mirrors=mirrors,
         dtype=dtype,
@@ -246,22 +229,24 @@ def optimize(
             plan.symmetry,
         )
     journal = Journal(history, callback)
-    found = [_searched(each, journal) for each in (plan, *plan.rivals)]
-    plan, state, estimate, converged, reason = min(
+    found = [_optimum(each, journal) for each in (plan, *plan.rivals)]
+    plan, state, best, converged, reason, where = min(
         found, key=lambda x: x.estimate.value + x.estimate.error
     )
     setting = plan.setting
     setting.point_out_twist()
+    warn_about(best, plan.accuracy, state.tensor, setting.problem(state))
     if not converged:
         logger.warning("L=%s did not converge: %s", setting.lattice.label, reason)
-    fields, state = measured(state, setting, estimate, began), under(state, plan.symmetry)
+    fields, state = measured(state, setting, best, began), under(state, plan.symmetry)
     origin = origin_for(
         model, setting.hamiltonian.frame, setting.lattice, fields["sector"], setting.twist
     )
     return Result(
         state=PEPS(state.tensor, grading_of(state), origin),
-        converged=converged,
+        converged=bool(converged),
         reason=reason,
         iterations=journal.count,
+        optimized_on=where,
         **fields,
     )

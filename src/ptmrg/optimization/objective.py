@@ -27,8 +27,8 @@ _SAME_STATE = 1e-6
 _METRIC_L, _METRIC_CHI = 4, 16
 # The stages of a search, under the names that histories store.
 WARM_UP, SELECTION, DESCENT = "scout", "race", "descent"
-_REMEMBERED = 2000  # steps of warm-ups, which is a few searches' worth
-_warm_ups: dict[object, Step] = {}
+_REMEMBERED = 2000  # steps on the infinite lattice, which is a few searches' worth
+_infinite_steps: dict[object, Step] = {}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,17 +148,17 @@ class Objective:
         return Point(self.parameters.of(step.state.tensor), step)
 
     def _recalled(self, state: PEPS, method: Contractor, stage: str) -> Step:
-        """Every size and sector of a study makes the same warm-up, so its steps are remembered."""
-        if stage != WARM_UP:
+        """All sizes and sectors take the same steps on the infinite lattice, so those are kept."""
+        if not self.problem.lattice.infinite:
             return self._evaluate(state, method, stage)
         terms = tuple(term.matrix.tobytes() for term in self.problem.terms)
         offsets = tuple(term.offset for term in by_kind(self.problem.terms)[0])
         key = terms, offsets, self.grading, method, st.to_vector(state.tensor).tobytes()
-        if (step := _warm_ups.get(key)) is None:
-            if len(_warm_ups) >= _REMEMBERED:
-                _warm_ups.clear()
-            step = _warm_ups[key] = self._evaluate(state, method, stage)
-        return replace(step, iteration=self._journal.count)
+        if (step := _infinite_steps.get(key)) is None:
+            if len(_infinite_steps) >= _REMEMBERED:
+                _infinite_steps.clear()
+            step = _infinite_steps[key] = self._evaluate(state, method, stage)
+        return replace(step, iteration=self._journal.count, stage=stage)
 
     def _evaluate(self, state: PEPS, method: Contractor, stage: str) -> Step:
         results: list[Contraction] = []

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import logging
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import symtn as st
 from ptmrg import defaults
-from ptmrg.contraction.choice import truncating
-from ptmrg.contraction.contractor import LARGEST_DISCARDED, Contractor, Truncating
+from ptmrg.contraction.choice import WINDING, checked_closure, truncating
+from ptmrg.contraction.contractor import LARGEST_DISCARDED, ROUNDING, Contractor, Truncating, chi_of
 from ptmrg.contraction.guard import checked_chi
 from ptmrg.contraction.state_vector import StateVector
-from ptmrg.errors import InputError, positive_number, whole_number
+from ptmrg.contraction.winding.plane import PlaneAlone
+from ptmrg.errors import InputError, ResourceError, positive_number, whole_number
 from ptmrg.lattice import Lattice, Size
 from ptmrg.measurement.accuracy import Accuracy
 from ptmrg.measurement.ladder import RATIO, rungs
@@ -73,6 +75,12 @@ class Plan:
     tolerance: float
     max_iterations: int
     rivals: tuple[Plan, ...] = ()  # the same in other patterns
+    planes: list[Contractor] = field(default_factory=list)  # a large torus's ladder without loops
+    infinite: Plan | None = None  # the search that a large torus begins with
+
+    @property
+    def large(self) -> bool:
+        return bool(self.planes)
 
     @property
     def splits(self) -> list[tuple[int, ...]]:
@@ -130,6 +138,42 @@ def _warm_up(model: Model, family: Family, D: int, named: bool) -> Family | None
     return Family(infinite, ansatz, family.kinds)
 
 
+def is_large(lattice: Lattice, D: int, closure: str | None, limited: bool) -> bool:
+    """Whether the search begins on the infinite lattice, and leaves it only for a clear gain.
+
+    A χ that the user has `limited` is the ring's, unless the closure is named.
+    """
+    if lattice.infinite or closure is not None:
+        return closure == WINDING
+    return not limited and defaults.is_large(D, min(lattice.shape))
+
+
+def _with_infinite(model: Model, plan: Plan, max_chi: int | None) -> Plan:
+    """That of a large torus. Its `methods` stay those of the ring, and may be none."""
+    infinite, shape = Lattice.of(math.inf), plan.shape
+    top = max_chi or defaults.max_chi(plan.D, math.inf)
+    problem = plan.setting.problem(shape).without_sector().on(infinite)
+    methods = _methods(shape.tensor, problem, plan.accuracy, top)
+    planes: list[Contractor] = [PlaneAlone(chi_of(method) or 1) for method in methods]
+    # A start keeps its own ansatz and charges, which the warm-up may not have.
+    family = _warm_up(model, plan.family, plan.D, True) if plan.start else plan.warm_up
+    if family is None:
+        return replace(plan, planes=planes)
+    aim = defaults.measure_tolerance(math.inf) * plan.setting.hamiltonian.unit
+    own = replace(
+        plan,
+        setting=family.setting,
+        symmetry=family.kinds[-1][0],
+        ansatz=family.ansatz,
+        family=family,
+        warm_up=None,
+        methods=methods,
+        checks=_checks(shape.tensor, problem, plan.accuracy, methods[-1], 1),
+        accuracy=replace(plan.accuracy, closure=None, tolerance=aim),
+    )
+    return replace(plan, planes=planes, infinite=own)
+
+
 def _methods(ket: st.Tensor, problem: Problem, accuracy: Accuracy, top: int) -> list[Contractor]:
     D, lattice, memory = ket.shape[1], problem.lattice, memory_limit(accuracy.max_memory)
     if accuracy.chi is not None:
@@ -167,6 +211,7 @@ def make_plan(
     sector: float | None = None,
     twist: float = 0.0,
     chi: int | None = None,
+    closure: str | None = None,
     symmetry: str | None = None,
     mirrors: str | None = None,
     dtype: str | type | None = None,
@@ -188,6 +233,9 @@ def make_plan(
     if chi is not None and max_chi is not None:
         raise InputError("chi fixes the dimension and max_chi lets it rise; give one of them")
     iterations = defaults.MAX_ITERATIONS if max_iterations is None else max_iterations
+    closure = None if closure is None else checked_closure(closure)
+    if closure == "paper":
+        raise InputError("the paper's closure is too rough to optimise with; use ring or winding")
     asked = None if symmetry is None else checked_symmetry(symmetry)
 
     def plan(setting: Setting, given: PEPS | None) -> Plan:
@@ -200,16 +248,29 @@ def make_plan(
         unit, lattice = setting.hamiltonian.unit, setting.lattice
         least = defaults.OPTIMIZE_TOLERANCE * unit if tolerance is None else tolerance
         least = positive_number("tolerance", least)
-        aim = min(_MEASURED * least, defaults.measure_tolerance(lattice.extent) * unit)
-        accuracy = Accuracy(chi=chi, tolerance=aim, max_seconds=max_seconds, max_memory=max_memory)
+        large = is_large(lattice, bond, closure, chi is not None or max_chi is not None)
+        usual = defaults.measure_tolerance(lattice.extent) * unit
+        accuracy = Accuracy(
+            chi=chi,
+            closure=closure,
+            tolerance=_MEASURED * least if _MEASURED * least < usual * (1 - ROUNDING) else None,
+            max_seconds=max_seconds,
+            max_memory=max_memory,
+            unit=unit,
+        )
         shape = first if first and bond == first.D else _shape(setting, group, charges, ansatz)
         problem = setting.problem(shape)
         top = defaults.max_chi(bond, lattice.extent, isinstance(problem, Projected))
         top = top if max_chi is None else checked_chi(max_chi, "max_chi")
-        methods = _methods(shape.tensor, problem, accuracy, top)
+        methods: list[Contractor] = []
+        if closure is not None or large:
+            accuracy.check(shape.tensor, problem)
+        if closure != WINDING:
+            with contextlib.suppress(*[ResourceError] * large):  # it can do without the ring
+                methods = _methods(shape.tensor, problem, accuracy, top)
         cheap = bond <= 3 and not isinstance(problem, Projected)
         checks = 1 + (cheap and not (chi or max_chi or lattice.infinite))
-        return Plan(
+        found = Plan(
             setting,
             bond,
             group,
@@ -219,13 +280,14 @@ def make_plan(
             family,
             _warm_up(model, family, bond, mirrors is not None or dtype is not None),
             methods,
-            _checks(shape.tensor, problem, accuracy, methods[-1], checks),
+            _checks(shape.tensor, problem, accuracy, methods[-1], checks) if methods else [],
             accuracy,
             whole_number("seed", seed, 0),
             None if starts is None else whole_number("starts", starts, 0 if first else 1, 1000),
             least,
             whole_number("max_iterations", iterations, 0),
         )
+        return _with_infinite(model, found, max_chi) if large else found
 
     names = choices.patterns_for(model, L, pattern, start)
     settings = [

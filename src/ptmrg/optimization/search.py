@@ -66,6 +66,7 @@ class Outcome(NamedTuple):
     why: str
     gain: float
     """What the last restart at a larger χ gained."""
+    descent: Descent
 
 
 class Search:
@@ -73,20 +74,22 @@ class Search:
         self._plan, self._journal = plan, journal
         self._generator = np.random.default_rng(plan.seed)
         self._exact = chi_of(plan.methods[0]) is None
-        self._smooth = self._exact or plan.setting.lattice.infinite
+        self._planar = isinstance(plan.methods[0], CTMRG)
+        self._smooth = self._exact or self._planar
         self._beaten: list[Descent] = []
 
     def _objective(self, state: PEPS, setting: Setting) -> Objective:
         problem = setting.problem(state)
-        with contextlib.suppress(ContractionError):  # the first evaluation will reject the state
-            problem = problem.tuned(state.tensor, self._plan.accuracy.aim(setting.lattice))
+        if not self._planar:  # the planes have angles of their own
+            with contextlib.suppress(ContractionError):  # the first evaluation rejects the state
+                problem = problem.tuned(state.tensor, self._plan.accuracy.aim(setting.lattice))
         return Objective(grading_of(state), problem, self._journal)
 
     def _begun(self, state: PEPS, stage: str, setting: Setting, method: Contractor) -> Descent:
         objective = self._objective(state, setting)
         return Descent(objective, objective.parameters.of(state.tensor), method, stage)
 
-    def _trial(self, state: PEPS, stage: str = SELECTION) -> Descent:
+    def trial(self, state: PEPS, stage: str = SELECTION) -> Descent:
         return self._begun(state, stage, self._plan.setting, self._plan.methods[0])
 
     def _fresh(self, symmetry: str, charges: Sequence[int], family: Family | None = None) -> PEPS:
@@ -113,7 +116,7 @@ class Search:
         while True:
             state = point.step.state
             state = state if family.kinds == plan.family.kinds else under(state, plan.symmetry)
-            trial = self._trial(loosened(state, plan.ansatz))
+            trial = self.trial(loosened(state, plan.ansatz))
             excess = trial.best.step.error / (LARGEST_ERROR * trial.objective.width * reach)
             most = point.step.discarded / max(excess**_RETREAT, _LEAST_RETREAT)
             easier = [earlier for earlier in warm_up.path if earlier.step.discarded < most]
@@ -128,7 +131,7 @@ class Search:
         """
         minima: list[Descent] = []
         for count in range(1, _MOST_STARTS + 1):
-            trial = self._trial(self._fresh(symmetry, charges))
+            trial = self.trial(self._fresh(symmetry, charges))
             trial.run(_SAMPLE_STEPS, _SAMPLE_TOLERANCE * trial.objective.width, SELECTION)
             if _is_new(trial, minima):
                 minima.append(trial)
@@ -142,8 +145,8 @@ class Search:
         if start is None:
             return [], True
         if start.D < plan.D or origins.is_sparse(start):
-            return list(map(self._trial, origins.grown(start, plan.splits, self._generator))), True
-        trial = self._trial(start, DESCENT)
+            return list(map(self.trial, origins.grown(start, plan.splits, self._generator))), True
+        trial = self.trial(start, DESCENT)
         hard = trial.best.step.error > _HARD * trial.objective.width
         # Above D=2 a start may sit in a poor minimum, or have the wrong charges for this size.
         return [trial], self._exact or plan.D > 2 or plan.restricted or (
@@ -156,18 +159,18 @@ class Search:
         kinds = plan.family.kinds
         if plan.setting.lattice.infinite:
             count *= defaults.STARTS if plan.starts is None and len(kinds) == 1 else 1
-            return trials + [self._trial(self._fresh(*kind)) for kind in kinds * count]
-        if self._exact or plan.warm_up is None:
+            return trials + [self.trial(self._fresh(*kind)) for kind in kinds * count]
+        if self._smooth or plan.warm_up is None:
             own = [kind for kind in kinds if kind[0] == plan.symmetry]
             frustrated = DIAGONAL in plan.setting.hamiltonian.couplings
             if self._exact and frustrated and plan.starts is None and plan.D == 3:
                 return trials + [self._best_minimum(*kind) for kind in own]
             count *= defaults.STARTS if plan.starts is None and plan.D > 2 else 1
-            return trials + [self._trial(self._fresh(*kind)) for kind in own * count]
+            return trials + [self.trial(self._fresh(*kind)) for kind in own * count]
         trials += self._from_infinite_lattice(plan.warm_up, count)
         if count and isinstance(plan.setting.sector, Parity):
             # The infinite lattice's optimum may keep the symmetry, and then gains nothing.
-            trials += [self._trial(origins.tilted(trials[-1].best.step.state))]
+            trials += [self.trial(origins.tilted(trials[-1].best.step.state))]
         return trials
 
     def select(self, trials: list[Descent]) -> Descent:
@@ -224,7 +227,7 @@ class Search:
             # Above the ladder's top it is dear, and would gain less than what counts as small.
             unseen = tolerance * (_TOLERANCES if method in plan.checks else 1)
             if why == LIMIT or (why == FLAT and descent.best.step.error <= unseen):
-                return Outcome(step, why, 0.0)
+                return Outcome(step, why, 0.0, descent)
             logger.info("%s at chi=%s, so chi rises", why, chi_of(descent.method))
             self._restart(descent, method)
             descent = descent if plan.accuracy.chi else self._reconsidered(descent, method)
@@ -239,7 +242,7 @@ class Search:
             resolved = step.error < (_SMOOTH_RESOLVES if self._smooth else 1) * aim
             if why == FLAT and resolved and gain < min(small, aim / 2):
                 break
-        return Outcome(step, BLOCKED if step.discarded >= 1 else why, gain)
+        return Outcome(step, BLOCKED if step.discarded >= 1 else why, gain, descent)
 
 
 def _hopeful(descents: Sequence[Descent]) -> list[Descent]:

@@ -123,10 +123,10 @@ def fresh(
     return _noisy(array, Grading.of(symmetry, dim, charges, spin, ansatz), noise)
 
 
-def tilted(state: PEPS) -> PEPS:
+def tilted(state: PEPS, angle: float = _TILT) -> PEPS:
     """A dense state with every spin turned a little about y."""
     array = state.to_dense()
-    turn = rotation(spin_matrices(len(array))["y"], _TILT).real
+    turn = rotation(spin_matrices(len(array))["y"], angle).real
     return _noisy(np.tensordot(turn, array, 1), grading_of(state), np.zeros(array.shape))
 
 

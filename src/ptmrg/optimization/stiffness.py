@@ -24,6 +24,7 @@ from ptmrg.lattice import Lattice, Size
 from ptmrg.measurement.accuracy import Accuracy, Options, describe
 from ptmrg.measurement.conservation import checked_twist
 from ptmrg.measurement.ladder import Estimate
+from ptmrg.measurement.methods import estimate
 from ptmrg.measurement.observer import PAIR_CAUTION, Observation
 from ptmrg.measurement.setting import Setting, prepared, suited
 from ptmrg.mirrors import Mirrors
@@ -143,7 +144,7 @@ def stiffness(
         terms = [replace(t, caution=PAIR_CAUTION, matrix=factor * t.matrix) for t in operator.bonds]
         if not (terms := [term for term in terms if term.matrix.any()]):
             return Estimate(0.0, 0.0)
-        return accuracy.estimate(of.tensor, setting.problem(of, terms))
+        return estimate(accuracy, of.tensor, setting.problem(of, terms))
 
     bare = mean(state, current.by_twist())
     driven = replace(setting, hamiltonian=plain.plus(_STRENGTH, current))

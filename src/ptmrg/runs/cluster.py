@@ -7,6 +7,7 @@ import json
 import logging
 import time
 import uuid
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -29,6 +30,7 @@ _POLL_SECONDS = 0.1  # short beside an iteration, and light on the scheduler
 _CONNECT_SECONDS = 10  # a mistyped address should fail soon
 _OWN_CONNECT_SECONDS = 30  # our own scheduler is there, however busy the machine
 _QUIET_SECONDS = 60  # without a message, before the user hears that there is no worker
+_HOME = "home"  # the message in which a task names its worker
 _LOST = "Dask lost contact with it, as when it runs out of memory or walltime"
 
 
@@ -49,6 +51,8 @@ def _on_worker(task: Task, run: str, attempt: str) -> None:
             send(task.point.name, "lost", _LOST)
             return
         started.set()
+        if task.share is not None:
+            send(task.point.name, _HOME, distributed.get_worker().address)
         with spread_over(IdleWorkers(run) if task.divisible else None):
             perform_remotely(task, send)
     except Exception as error:  # only from sending, as on a worker that is being shut down
@@ -69,6 +73,7 @@ class Cluster:
         self._distributed, self._send = library("distributed"), send
         self._run = f"ptmrg-{uuid.uuid4().hex}"
         self._attempts: dict[str, _Attempt] = {}
+        self._homes: dict[Hashable, str] = {}  # the worker that ran each share's last task
         self._jobs: Jobs | None = None
         self._progressed, self._quiet_since, self._told = 0.0, time.monotonic(), False
         with contextlib.ExitStack() as stack:
@@ -91,7 +96,9 @@ class Cluster:
     def submit(self, task: Task) -> None:
         key = f"ptmrg-{uuid.uuid4().hex}"
         self._points.set(len(self._attempts) + 1)
-        future = self._client.submit(_on_worker, task, self._run, key, key=key)
+        home = self._homes.get(task.share)
+        place = {"workers": [home], "allow_other_workers": True} if home else {}
+        future = self._client.submit(_on_worker, task, self._run, key, key=key, **place)
         self._attempts[task.point.name] = _Attempt(task, future, time.monotonic())
 
     def _messages(self) -> list[Json]:
@@ -134,6 +141,9 @@ class Cluster:
         for key, name, kind, contents in messages:
             # A worker that was given up may still be talking.
             if name not in self._attempts or key != self._attempts[name].future.key:
+                continue
+            if kind == _HOME:
+                self._homes[self._attempts[name].task.share] = contents
                 continue
             if kind in ENDINGS:
                 del self._attempts[name]

@@ -14,7 +14,10 @@ from dataclasses import dataclass, replace
 
 from ptmrg.contraction.choice import truncating
 from ptmrg.contraction.contractor import Contractor, chi_of
+from ptmrg.contraction.ctmrg.closure import CTMRG
 from ptmrg.contraction.state_vector import StateVector
+from ptmrg.contraction.winding.closure import FIRST_CHI, Winding
+from ptmrg.contraction.winding.evidence import CYLINDERS
 from ptmrg.measurement.accuracy import Accuracy
 from ptmrg.measurement.ladder import first_chi, rungs
 from ptmrg.measurement.problem import Problem
@@ -33,6 +36,7 @@ _WITHOUT_GRADIENT = 1 / 3
 # The gradients of a search up to D=2, and above. An exact torus tries many more starts.
 _GRADIENTS, _EXACT_GRADIENTS = (30, 120), (100, 500)
 _HIGHEST = 25  # times D²: few measurements need a larger χ
+_USUAL_PLANE = 5  # times D²: the χ that a winding expansion's plane usually ends with
 _DOUBT = 5  # the factor either way: descents differ by more than machines do
 _LONG = 30  # seconds; nobody needs to be warned of less
 
@@ -60,7 +64,7 @@ def _gradient(state: PEPS, problem: Problem, method: Contractor) -> Cost:
     memory = problem.peak_bytes(state.tensor, method, True)
     if chi_of(method) is None:
         return Cost.about(_EXACT_OVERHEAD + _EXACT_SECONDS_PER_BYTE * (memory - BASE_BYTES), memory)
-    rows = 1 if problem.lattice.infinite else problem.lattice.extent
+    rows = 1 if isinstance(method, CTMRG) else problem.lattice.extent
     return Cost.about(_SECONDS_PER_ROW * rows + SECONDS_PER_BYTE * (memory - BASE_BYTES), memory)
 
 
@@ -77,6 +81,12 @@ def measurement_cost(state: PEPS, problem: Problem, accuracy: Accuracy) -> Cost:
         return at(first)
     if not accuracy.chi and problem.quick_and_exact(ket, budget.memory):
         return at(StateVector())
+    if accuracy.expands(lattice, state.D):
+        method = Winding(FIRST_CHI)
+        seconds = problem.networks + 2 * problem.seconds(ket, method, CYLINDERS)
+        longest = accuracy.budget(lattice, state.D, expansion=True).seconds
+        memory = problem.peak_bytes(ket, method.raised(CYLINDERS).at(_USUAL_PLANE * state.D**2))
+        return Cost(seconds / 2, max(seconds, min(_DOUBT**2 * seconds, longest)), memory)
     lowest = total = at(first) * 3
     for chi in itertools.takewhile(lambda chi: chi <= _HIGHEST * state.D**2, rungs(state.D)):
         more = at(truncating(lattice, chi))
@@ -87,6 +97,9 @@ def measurement_cost(state: PEPS, problem: Problem, accuracy: Accuracy) -> Cost:
 
 
 def search_cost(plan: Plan) -> Cost:
+    if plan.large:  # a descent at the size itself is the exception
+        own = plan.infinite or replace(plan, methods=plan.planes)
+        return search_cost(replace(own, planes=[], rivals=plan.rivals))
     state, problem = plan.shape, plan.setting.problem(plan.shape)
     low, high = (_gradient(state, problem, plan.methods[end]) for end in (0, -1))
     count = (_GRADIENTS if chi_of(plan.methods[0]) else _EXACT_GRADIENTS)[plan.D > 2]

@@ -8,7 +8,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
@@ -88,10 +88,11 @@ class Processes:
         self.slots, self._send, self._threads = workers, send, threads_each(workers)
         self._processes: dict[Connection, BaseProcess] = {}  # by pipe
         self._busy: dict[Connection, str] = {}
+        self._homes: dict[Hashable, Connection] = {}  # where each share's last task ran
 
-    def _idle_pipe(self) -> Connection:
-        for pipe in self._processes.keys() - self._busy.keys():
-            return pipe
+    def _idle_pipe(self, share: Hashable) -> Connection:
+        if idle := self._processes.keys() - self._busy.keys():
+            return self._homes[share] if self._homes.get(share) in idle else idle.pop()
         # A forked worker would inherit the folder's lock, and keep it after the parent's death.
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()
@@ -103,7 +104,7 @@ class Processes:
         return ours
 
     def submit(self, task: Task) -> None:
-        pipe = self._idle_pipe()
+        pipe = self._homes[task.share] = self._idle_pipe(task.share)
         self._busy[pipe] = task.point.name
         with contextlib.suppress(ConnectionError):  # `wait` will find that the worker is dead
             pipe.send(task)

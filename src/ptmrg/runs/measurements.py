@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -74,6 +74,10 @@ class Measuring:
                 self.state, self.model, self._size, sector=sector, twist=self.twist, **self.options
             )
 
+    @property
+    def expands(self) -> bool:
+        return Accuracy(**self.options).expands(Lattice.of(self.L), self.state.D)
+
     def cost(self) -> Cost:
         """Each extra, in each sector, counts as much as the energy."""
         sector, extras = max(self.sectors, key=abs, default=None), self.extras
@@ -121,3 +125,9 @@ class Measuring:
             if extras.correlation is not None:
                 record |= self._correlation(extras.correlation, own)
             yield strict(record)
+
+
+def costs_of(jobs: Sequence[Measuring]) -> list[Cost]:
+    """The winding expansions of one state share their work, so only the first of them counts."""
+    firsts = {id(job.state): job for job in reversed(jobs) if job.expands}
+    return [job.cost() for job in jobs if not job.expands or firsts[id(job.state)] is job]

@@ -50,7 +50,7 @@ def require_stiffness(model: Model, L: Size, twist: float) -> None:
 
 
 def stiffness_fields(state: PEPS, model: Model, L: Size, **options: Json) -> Record:
-    keys = ("sector", "chi", "max_seconds", "max_memory")
+    keys = ("sector", "chi", "closure", "max_seconds", "max_memory")
     found = stiffness(state, model, L, **{key: options[key] for key in keys})
     return {
         "stiffness": float(found.value),

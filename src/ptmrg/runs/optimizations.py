@@ -18,13 +18,14 @@ from ptmrg.runs.forecast import Cost, measurement_cost, search_cost
 from ptmrg.runs.gaps import with_gaps
 from ptmrg.runs.points import Point, parents
 from ptmrg.runs.scan import Scan
+from ptmrg.runs.shared_states import chained, share_of
 from ptmrg.runs.storage import PointFiles
 from ptmrg.runs.work import Optimization, arguments
-from ptmrg.states.peps import PEPS
 from ptmrg.support.aliases import Json, Record
 
 logger = logging.getLogger(__name__)
 
+_SHARED = 0.2  # of a measurement's time, for a point that finds its contractions already made
 _RESOLVED = 10  # the field's energy must exceed the descent's resolution by this factor
 
 
@@ -67,7 +68,14 @@ class Optimizations(Engine):
         self._files = {p.name: PointFiles(folder.path / p.name) for p in [*held, *scan.points]}
         # Earlier runs' states serve as starts too, unless the user has named one.
         earlier = {p.name: p for p in held if scan.start is None and self._has_state(p.name)}
-        self._parents = parents((earlier | self._points).values(), scan.start_from, scan.leader)
+        known = earlier | self._points
+        self._shares = {n: share_of(p, scan.options.get("closure")) for n, p in known.items()}
+        # The smallest torus goes first, since it needs the most of the contractions.
+        order = sorted(known, key=lambda name: (not self._has_state(name), known[name].place["L"]))
+        self._parents = chained(
+            parents(known.values(), scan.start_from, scan.leader),
+            [(name, self._shares[name]) for name in order],
+        )
         self._families: dict[tuple[str, bool], list[str]] = defaultdict(list)
         for point in scan.points:
             self._families[point.family].append(point.name)
@@ -96,26 +104,33 @@ class Optimizations(Engine):
         missing = self._missing(point)
         final = measurement_cost(plan.shape, plan.setting.problem(plan.shape), plan.accuracy)
         descents = {"result", "stiffness"}.intersection(missing)
+        parent, share = self._parents[name], self._shares[name]
+        if share is not None and parent is not None and self._shares[parent] == share:
+            return final * _SHARED * len(missing)
         return search_cost(plan) * len(descents) + final * len(missing)
 
-    def _start(self, point: Point) -> tuple[PEPS | None, str | None]:
-        """The state of the nearest ancestor that did not fail, and its name."""
-        name = self._parents[point.name]
+    def _begin(self, point: Point) -> None:
+        """From the nearest ancestor that did not fail."""
+        files, name = self._files[point.name], self._parents[point.name]
         while name is not None and not self._has_state(name):
             name = self._parents[name]
         if name is None:
-            return self._scan.start, None if self._scan.start is None else "the given start"
-        return self._files[name].state(), name
+            start = self._scan.start
+            files.begin(point, start, None if start is None else "the given start")
+        elif self._shares[name] is not None and self._shares[name] == self._shares[point.name]:
+            files.begin_like(point, self._files[name])
+        else:
+            files.begin(point, self._files[name].state(), name)
 
     def _task(self, name: str) -> Optimization:
         point = self._points[name]
         files, optimized = self._files[point.name], self._has_state(point.name)
         if not files.begun:
-            files.begin(point, *self._start(point))
+            self._begin(point)
         state = files.state() if optimized else files.start()
         history = [] if optimized else files.resume()
         self._reached.setdefault(point.name, len(history))
-        if history:
+        if any(step["seconds"] for step in history):
             logger.info("%s: resuming after iteration %d", point.name, len(history) - 1)
         return Optimization(
             point=point,
@@ -124,6 +139,8 @@ class Optimizations(Engine):
             optimized=optimized,
             history=history,
             extras=[name for name in self._missing(point) if name != "result"],
+            lowest_sector=self._scan.lowest_sector(point),
+            share=self._shares[point.name],
         )
 
     def _warn(self, name: str) -> None:

@@ -45,6 +45,7 @@ _CHOICES = {
     "mirrors": ("square", "both", "left-right", "up-down", "none", "auto"),
     "dtype": ("real", "complex"),
     "pattern": (*PATTERNS, "stripes"),
+    "closure": ("ring", "winding"),
 }
 SHAPING = (*_CHOICES, "starts", "tolerance", "max_iterations")
 """Options of `optimize` that shape the results, so that one folder has one value of each."""
@@ -83,10 +84,15 @@ class Scan(Request):
             return max(nearer, key=abs, default=None)
         return self.sectors[0]
 
+    def lowest_sector(self, point: Point) -> float | None:
+        """The one nearest to 0, among those at that point's size."""
+        if self.sectors == ALL:
+            return (point.sector or 0) % 1
+        return min(self.sectors, key=abs, default=None)
+
     def extras(self, point: Point) -> list[str]:
         """What is measured once the point is optimised."""
-        sectors = self.sectors
-        lowest = (point.sector or 0) % 1 if sectors == ALL else min(sectors, key=abs, default=None)
+        lowest = self.lowest_sector(point)
         wanted = {
             "exact": point.L in self.confirm,
             "magnetization": point.infinite if self.magnetization is None else self.magnetization,

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import json
 import platform
 from importlib import metadata
 from pathlib import Path
 
 from ptmrg.errors import FileFormatError
+from ptmrg.files.columns import INFINITE
 from ptmrg.files.reading import decode, naming, parse_json, read_bytes, versioned
 from ptmrg.files.states import load_state, state_from_document
+from ptmrg.optimization.verdicts import ON_INFINITE, ON_TORUS
 from ptmrg.runs.points import LATER, Point, sides
 from ptmrg.states.ansatz import USUAL
 from ptmrg.states.peps import PEPS
@@ -69,6 +72,17 @@ class PointFiles:
         contents["version"] = 3 if point.twist or point.rectangular else 2
         write_document(self.path / "point.json", "point", contents)
 
+    def begin_like(self, point: Point, other: PointFiles) -> None:
+        """With the other point's start and its steps on the infinite lattice, to replay them."""
+        make_folder(self.path)
+        shared = itertools.takewhile(lambda step: step["L"] == INFINITE, other.steps())
+        self._write_history([step | {"seconds": 0.0} for step in shared])
+        self.begin(point, other.start(), other._settings()["started_from"])
+
+    def _write_history(self, steps: list[Record]) -> None:
+        lines = [_HISTORY, *map(json.dumps, steps)]
+        write_atomically(self._history, "".join(f"{line}\n" for line in lines))
+
     def _settings(self) -> Record:
         names = [field.name for field in dataclasses.fields(Point) if field.name not in LATER]
         stored = read_document(self.path / "point.json", "point", *names, "started_from")
@@ -106,8 +120,7 @@ class PointFiles:
     def resume(self, count: int | None = None) -> list[Record]:
         """Keep the first `count` whole steps, or all of them, and go on from there."""
         steps = self.steps()[:count]
-        lines = [_HISTORY, *map(json.dumps, steps)]
-        write_atomically(self._history, "".join(f"{line}\n" for line in lines))
+        self._write_history(steps)
         self._steps = len(steps)
         return steps
 
@@ -134,6 +147,7 @@ class PointFiles:
         """The point's settings, its result and its later measurements, as one record."""
         result = read_document(self.path / "result.json", "result", "energy", "error", "reliable")
         result |= {key: result.get(key, value) for key, value in _EARLIER.items()}
+        result.setdefault("optimized_on", ON_INFINITE if self.point().infinite else ON_TORUS)
         for name in filter(self.has, ("magnetization", "structure_factor", "stiffness")):
             result |= read_document(self.path / f"{name}.json", "measurement")
         if self.has("exact"):

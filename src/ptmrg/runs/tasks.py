@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import contextvars
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Protocol
 
 from ptmrg.errors import PtmrgError
@@ -37,6 +37,10 @@ class Task(Protocol):
     @property
     def divisible(self) -> bool:
         """Whether its contractions are large enough to share among workers."""
+
+    @property
+    def share(self) -> Hashable:
+        """Tasks with the same one, other than `None`, gain from running in the same process."""
 
     def run(self, tell: Tell) -> None: ...
 

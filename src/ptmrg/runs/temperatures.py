@@ -120,6 +120,10 @@ class Sweep:
         return (strict(dataclasses.asdict(torus)) | shared for torus in tori)
 
     @property
+    def share(self) -> None:
+        return None
+
+    @property
     def divisible(self) -> bool:
         return False
 

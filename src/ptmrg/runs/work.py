@@ -5,19 +5,27 @@ from __future__ import annotations
 import dataclasses
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from typing import cast
 
+from ptmrg.contraction.choice import WINDING
+from ptmrg.contraction.winding.closure import Winding
+from ptmrg.errors import ContractionError
 from ptmrg.files.records import strict
 from ptmrg.files.states import state_document, state_from_document
 from ptmrg.lattice import Lattice
 from ptmrg.measurement.conservation import sector_kind
 from ptmrg.measurement.energy import measure
+from ptmrg.measurement.levels import measure_sectors
+from ptmrg.models.model import Model
 from ptmrg.models.registry import model_from_settings
 from ptmrg.optimization.driver import Result, optimize
 from ptmrg.optimization.objective import Step
+from ptmrg.optimization.verdicts import ON_INFINITE
+from ptmrg.runs.gaps import SHARED
 from ptmrg.runs.observed import magnetization_fields, stiffness_fields, structure_fields
-from ptmrg.runs.points import Point, sides
+from ptmrg.runs.points import Point, digest, sides
 from ptmrg.runs.storage import versions
 from ptmrg.runs.tasks import Tell
 from ptmrg.states.peps import PEPS, ansatz_of
@@ -38,6 +46,8 @@ class Optimization:
     optimized: bool
     history: list[Record]
     extras: list[str]
+    lowest_sector: float | None = None
+    share: Hashable = None
 
     @property
     def divisible(self) -> bool:
@@ -58,7 +68,8 @@ def arguments(point: Point, options: Record) -> Record:
     split = None if point.split is None else {pair[0]: pair[1] for pair in point.split}
     keys = ("L", "D", "sector", "twist", "chi", "max_chi", "seed")
     own = {key: getattr(point, key) for key in keys}
-    return {"model": model_from_settings(point.model), "split": split, **own, **options}
+    own |= options | ({"closure": None} if point.infinite else {})  # only a torus has one
+    return {"model": model_from_settings(point.model), "split": split, **own}
 
 
 def _plain(instance: Step | Result) -> Record:
@@ -73,6 +84,27 @@ def _step(record: Record) -> Step:
     size = (record["L"], record["Ly"]) if record.get("Ly") else record["L"]
     values.update(L=Lattice.of(size).L, error=error)
     return Step(**values)
+
+
+def _shared(task: Optimization, model: Model, result: Result) -> Record:
+    """What gives a gap its own error bar, if another sector ends with the same tensor."""
+    tensor = digest(state_document(result.state, origin=False))
+    if task.lowest_sector in (None, result.sector) or result.method != Winding.label:
+        return {"tensor": tensor}
+    options = {key: task.options.get(key) for key in ("max_seconds", "max_memory")}
+    sectors = [cast(float, result.sector), cast(float, task.lowest_sector)]
+    try:
+        own, other = measure_sectors(
+            *(result.state, model, result.L, sectors, result.twist),
+            chi=task.point.chi,
+            closure=WINDING,
+            **options,
+        )
+    except ContractionError:  # this tensor holds nothing of that sector
+        return {"tensor": tensor}
+    upper, sign = (other, -1) if own["gap"] is None else (own, 1)
+    found = {"sector": other["sector"], "gap": sign * upper["gap"], "error": upper["gap_error"]}
+    return {"tensor": tensor, **found}
 
 
 def _optimized(task: Optimization, start: PEPS | None, tell: Tell) -> PEPS:
@@ -96,6 +128,8 @@ def _optimized(task: Optimization, start: PEPS | None, tell: Tell) -> PEPS:
         "symmetry": result.state.symmetry,
         **ansatz_of(result.state).names,
     }
+    if result.optimized_on == ON_INFINITE and result.sector is not None:
+        more[SHARED] = _shared(task, keywords["model"], result)
     tell("result", _plain(result) | more | {"versions": versions()})
     return result.state
 
@@ -106,7 +140,8 @@ def _extra(name: str, task: Optimization, state: PEPS) -> Record:
     options = {key: task.options.get(key) for key in ("max_seconds", "max_memory")}
     options |= {"sector": point.sector, "twist": point.twist, "chi": point.chi}
     if name in _OBSERVED:
-        return _OBSERVED[name](state, model, L, **options)
+        closure = None if point.infinite else task.options.get("closure")
+        return _OBSERVED[name](state, model, L, closure=closure, **options)
     options |= {"chi": None, "max_seconds": None}
     found = measure(state, model, L, exact=True, **options)
     keys = ("energy", "error", "reliable", "chi", "method", "stopped")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import autograd.numpy as anp
 import numpy as np
@@ -32,6 +32,13 @@ def real_part(tensor: st.Tensor) -> st.Tensor:
 
 def without_blocks(tensor: st.Tensor) -> st.Tensor:
     return st.regrade(tensor, [st.Space(st.Trivial, {0: n}) for n in tensor.shape])
+
+
+def with_arrows(tensor: st.Tensor, duals: Sequence[bool]) -> st.Tensor:
+    """With its last legs dual or not as listed. Under Z2 and its products, no entry moves."""
+    first = tensor.ndim - len(duals)
+    wrong = [first + i for i, dual in enumerate(duals) if tensor.legs[first + i].is_dual != dual]
+    return st.flip(tensor, wrong) if wrong else tensor
 
 
 def conjugate_entries(tensor: st.Tensor) -> st.Tensor:

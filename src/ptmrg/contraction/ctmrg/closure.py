@@ -13,7 +13,13 @@ from autograd.tracer import getval
 import symtn as st
 from ptmrg.contraction.contractor import Contraction, Truncating, layer_bytes
 from ptmrg.contraction.ctmrg.directional import Directional
-from ptmrg.contraction.ctmrg.environment import Environment, FixedPoint, attached, converge
+from ptmrg.contraction.ctmrg.environment import (
+    Environment,
+    FixedPoint,
+    attached,
+    converge,
+    in_plaquette,
+)
 from ptmrg.contraction.ctmrg.symmetric import Symmetric
 from ptmrg.errors import ContractionError, InputError
 from ptmrg.lattice import Lattice
@@ -22,7 +28,7 @@ from ptmrg.operators.terms import Terms, by_kind, width
 from ptmrg.support.threads import own_threads
 
 # The error goes as this power of the weight dropped; the bar is that times a margin.
-_POWER, _MARGIN = 0.75, 2.0
+POWER, MARGIN = 0.75, 2.0
 # The factor of the correlation length's error, and the weight below which it gains nothing.
 _BOX, _LEAST_DISCARDED = 80.0, 1e-18
 _REMEMBERED = 6  # fixed points, since every observable of a state needs the same ones
@@ -32,7 +38,7 @@ _DEGENERATE = 1e-9
 _NOTHING = 1e-7
 
 
-def _correlation_length(levels: Sequence[float]) -> float:
+def correlation_length_of(levels: Sequence[float]) -> float:
     """−1/ln λ, with λ the transfer matrix's second eigenvalue over its first."""
     first, second = sorted([*levels, 0.0], reverse=True)[:2]
     if second > first * (1 - _DEGENERATE):
@@ -40,7 +46,7 @@ def _correlation_length(levels: Sequence[float]) -> float:
     return 1 / math.log(first / second) if second > first * _NOTHING else 0.0
 
 
-def _sites(layer: DoubleLayer) -> tuple[type[Environment], st.Tensor, st.Tensor]:
+def sites_of(layer: DoubleLayer) -> tuple[type[Environment], st.Tensor, st.Tensor]:
     """The kind of environment that serves, and the bare and the open site as it takes them."""
     if layer.mirrors and layer.group.diagonal:
         return Symmetric, layer.outward(layer.site), layer.outward(layer.open_site)
@@ -79,14 +85,16 @@ class CTMRG(Truncating):
         local, sums = by_kind(terms)
         if sums:
             raise InputError("a sum over all pairs of sites needs a torus; use the magnetization")
-        kind, site, open_site = _sites(layer)
+        kind, site, open_site = sites_of(layer)
         found, outward = (
             self.fixed_point(st.stop_gradient(site), layer.boundary, kind),
             kind is Symmetric,
         )
         environment, value = attached(site, found), 0.0
         for term in local:
-            density = environment.pair_density(site, open_site, term.offset)
+            wide = in_plaquette(term.offset, [each.offset for each in local])
+            window = environment.plaquette_density if wide else environment.pair_density
+            density = window(site, open_site, term.offset)
             mean, norm = (
                 st.tensordot(
                     density, layer.operator(matrix, term.sublattices, outward=outward)
@@ -109,20 +117,20 @@ class CTMRG(Truncating):
         )
 
     def error(self, found: Contraction, terms: Terms) -> float:
-        return _MARGIN * self.likely_error(found, terms)
+        return MARGIN * self.likely_error(found, terms)
 
     def likely_error(self, found: Contraction, terms: Terms) -> float:
-        return width(terms) * found.largest_discarded**_POWER + found.leak
+        return width(terms) * found.largest_discarded**POWER + found.leak
 
     def correlation_length(self, layer: DoubleLayer) -> tuple[float, float]:
-        kind, site, _ = _sites(layer)
+        kind, site, _ = sites_of(layer)
         return self.length_of(self.fixed_point(site, layer.boundary, kind))
 
     @staticmethod
     def length_of(found: FixedPoint) -> tuple[float, float]:
         """In sites along the axis where it is longer, with its error. It grows slowly with χ."""
         with own_threads():
-            length = max(map(_correlation_length, found.environment.levels()))
+            length = max(map(correlation_length_of, found.environment.levels()))
         if length in (0, math.inf):
             return length, length
         # The levels are a continuum cut to a box, whose size goes as the logarithm of the weight.

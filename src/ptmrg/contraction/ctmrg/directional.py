@@ -12,23 +12,26 @@ from typing import Self
 import numpy as np
 
 import symtn as st
-from ptmrg.contraction.ctmrg.environment import LEVEL_ERROR, Environment, normalised
+from ptmrg.contraction.ctmrg.environment import LEVEL_ERROR, Environment, Growth, normalised
 from ptmrg.contraction.projectors import dropped_weight
-from ptmrg.lattice import DIAGONAL, Offset
+from ptmrg.lattice import ANTIDIAGONAL, DIAGONAL, DOWN, RIGHT, Offset
 from ptmrg.support.aliases import Charge, Traced
 from ptmrg.support.tensors import rescaled
 
 # Projectors divide by the root of a weight, so states below this share would bring only rounding.
 _LEAST_WEIGHT = 1e-12
+# The corners of a plaquette that hold two sites, counted clockwise from the first site's.
+_CORNERS = {RIGHT: (0, 1), DOWN: (1, 2), DIAGONAL: (0, 2), ANTIDIAGONAL: (3, 5)}
 _DENSE = 64  # entries up to which a channel is diagonalised whole
 
 
-def _view(site: st.Tensor, k: int) -> st.Tensor:
+def view(site: st.Tensor, k: int) -> st.Tensor:
+    """The site as it appears in view k. It may have a leg p in front."""
     n = site.ndim - 4
     return site.transpose(*range(n), *(n + (leg - k) % 4 for leg in range(4)))
 
 
-def _channel_levels(top: st.Tensor, bottom: st.Tensor, charge: Charge) -> list[float]:
+def channel_levels(top: st.Tensor, bottom: st.Tensor, charge: Charge) -> list[float]:
     """The largest moduli among the eigenvalues of two edges that face each other."""
     from scipy.sparse.linalg import eigs
 
@@ -54,13 +57,13 @@ class Directional(Environment):
             fits = boundary.legs[0] == tensor.legs[0].dual
             return st.tensordot(boundary if fits else boundary.conj(), tensor, 1)
 
-        edges = [capped(_view(site, k)) for k in range(4)]
+        edges = [capped(view(site, k)) for k in range(4)]
         return cls((*map(capped, edges), *edges))
 
-    def _corner(self, k: int) -> st.Tensor:
+    def corner(self, k: int) -> st.Tensor:
         return self.tensors[k % 4]
 
-    def _edge(self, k: int) -> st.Tensor:
+    def edge(self, k: int) -> st.Tensor:
         return self.tensors[4 + k % 4]
 
     def _enlarged(self, site: st.Tensor, k: int) -> st.Tensor:
@@ -71,22 +74,22 @@ class Directional(Environment):
         edge ──l── site ─r
           y         d
         """
-        hook = st.einsum("ylj,ji,iux->yxul", self._edge(k - 1), self._corner(k), self._edge(k))
+        hook = st.einsum("ylj,ji,iux->yxul", self.edge(k - 1), self.corner(k), self.edge(k))
         p = "p" * (site.ndim - 4)
-        return st.einsum(f"yxul,{p}uldr->{p}ydxr", hook, _view(site, k))
+        return st.einsum(f"yxul,{p}uldr->{p}ydxr", hook, view(site, k))
 
-    def _side(self, k: int) -> st.Tensor:
+    def side(self, k: int) -> st.Tensor:
         """The left half of the plane."""
-        return st.einsum("Yy,yvj,jX->YvX", self._corner(k - 1), self._edge(k - 1), self._corner(k))
+        return st.einsum("Yy,yvj,jX->YvX", self.corner(k - 1), self.edge(k - 1), self.corner(k))
 
-    def _absorbed(self, half: st.Tensor, site: st.Tensor, k: int) -> st.Tensor:
+    def absorbed(self, half: st.Tensor, site: st.Tensor, k: int) -> st.Tensor:
         """That half with one more column. One of the two may have a leg p in front."""
         p, q = "p" * (half.ndim - 3), "p" * (site.ndim - 4)
-        upper = st.einsum(f"{p}ylx,xuX->{p}ylXu", half, self._edge(k))
-        whole = st.einsum(f"{p}ylXu,{q}uldr->{p}{q}yXdr", upper, _view(site, k))
-        return st.einsum(f"{p}{q}yXdr,Ydy->{p}{q}YrX", whole, self._edge(k + 2))
+        upper = st.einsum(f"{p}ylx,xuX->{p}ylXu", half, self.edge(k))
+        whole = st.einsum(f"{p}ylXu,{q}uldr->{p}{q}yXdr", upper, view(site, k))
+        return st.einsum(f"{p}{q}yXdr,Ydy->{p}{q}YrX", whole, self.edge(k + 2))
 
-    def grown(self, site: st.Tensor, chi: int) -> tuple[Self, float]:
+    def grown(self, site: st.Tensor, chi: int) -> Growth:
         large = [self._enlarged(site, k) for k in range(4)]
         halves = [rescaled(st.tensordot(large[k], large[(k + 1) % 4], 2))[0] for k in range(4)]
         ins, outs, discarded = [], [], 0.0
@@ -101,13 +104,14 @@ class Directional(Environment):
             discarded = max(discarded, dropped_weight(cut) / (dropped_weight(cut) + kept))
         corners = [st.einsum("iyd,ydxr,xrj->ij", ins[k - 1], large[k], outs[k]) for k in range(4)]
         edges = [
-            st.einsum("iyl,yux,uldr,xrj->idj", ins[k], self._edge(k), _view(site, k), outs[k])
+            st.einsum("iyl,yux,uldr,xrj->idj", ins[k], self.edge(k), view(site, k), outs[k])
             for k in range(4)
         ]
-        return type(self)(tuple(map(normalised, [*corners, *edges]))), discarded
+        environment = type(self)(tuple(map(normalised, [*corners, *edges])))
+        return Growth(environment, discarded, list(zip(ins, outs, strict=True)))
 
     def bond_density(self) -> np.ndarray:
-        bonds = [st.einsum("yvx,xVy->vV", self._side(k), self._side(k + 2)) for k in (0, 1)]
+        bonds = [st.einsum("yvx,xVy->vV", self.side(k), self.side(k + 2)) for k in (0, 1)]
         return np.array(
             [
                 x / np.copysign(np.linalg.norm(x) or 1, np.trace(x))
@@ -117,29 +121,35 @@ class Directional(Environment):
 
     def closed(self, site: st.Tensor) -> Traced:
         def joined(half: st.Tensor, k: int) -> Traced:
-            return st.einsum("yvx,xvy->", half, self._side(k + 2)).item()
+            return st.einsum("yvx,xvy->", half, self.side(k + 2)).item()
 
-        whole = joined(self._absorbed(self._side(0), site, 0), 0)
+        whole = joined(self.absorbed(self.side(0), site, 0), 0)
         corners = st.einsum("ab,bc,cd,da->", *self.tensors[:4]).item()
-        return whole * corners / (joined(self._side(0), 0) * joined(self._side(1), 1))
+        return whole * corners / (joined(self.side(0), 0) * joined(self.side(1), 1))
+
+    def plaquette_density(self, site: st.Tensor, open_site: st.Tensor, offset: Offset) -> st.Tensor:
+        first, second = _CORNERS[offset]
+
+        def half(start: int, opened: int) -> st.Tensor:
+            a, b = (
+                self._enlarged(open_site if k == opened else site, k) for k in (start, start + 1)
+            )
+            return st.einsum(f"{'p' * (a.ndim - 4)}ydij,{'p' * (b.ndim - 4)}ijxr->pydxr", a, b)
+
+        # Clockwise, each half is two corners, of which one is open.
+        start = first - 1 if second == first + 1 else first
+        return st.einsum("pydxr,qxryd->pq", half(start, first), half(start + 2, second))
 
     def pair_density(self, site: st.Tensor, open_site: st.Tensor, offset: Offset) -> st.Tensor:
-        if all(offset):
-            first = 0 if offset == DIAGONAL else 3
-            halves = [
-                st.tensordot(self._enlarged(open_site, k), self._enlarged(site, k + 1), 2)
-                for k in (first, first + 2)
-            ]
-            return st.einsum("pydxr,qxryd->pq", *halves)
         k = 1 if offset[1] else 0
-        left, right = (self._absorbed(self._side(n), open_site, n) for n in (k, k + 2))
+        left, right = (self.absorbed(self.side(n), open_site, n) for n in (k, k + 2))
         for _ in range(max(offset) - 1):
-            left = rescaled(self._absorbed(left, site, k))[0]
+            left = rescaled(self.absorbed(left, site, k))[0]
         return st.einsum("pyvx,qxvy->pq", left, right)
 
     def levels(self) -> list[list[float]]:
-        charges = {*self._edge(0).legs[1].charges, self._edge(0).symmetry.zero}
+        charges = {*self.edge(0).legs[1].charges, self.edge(0).symmetry.zero}
         return [
-            [x for q in charges for x in _channel_levels(self._edge(k), self._edge(k + 2), q)]
+            [x for q in charges for x in channel_levels(self.edge(k), self.edge(k + 2), q)]
             for k in (0, 1)
         ]

@@ -10,7 +10,7 @@ from __future__ import annotations
 import abc
 import itertools
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -48,8 +48,8 @@ class Environment(abc.ABC):
         """Single sites, with the `boundary` vector on their outer legs."""
 
     @abc.abstractmethod
-    def grown(self, site: st.Tensor, chi: int) -> tuple[Self, float]:
-        """With one more row and column on each side, and the weight that the cut drops."""
+    def grown(self, site: st.Tensor, chi: int) -> Growth:
+        """With one more row and column on each side."""
 
     @abc.abstractmethod
     def bond_density(self) -> np.ndarray:
@@ -61,11 +61,31 @@ class Environment(abc.ABC):
 
     @abc.abstractmethod
     def pair_density(self, site: st.Tensor, open_site: st.Tensor, offset: Offset) -> st.Tensor:
-        """The legs p of two sites, up to a factor."""
+        """The legs p of two sites along an axis, up to a factor."""
+
+    @abc.abstractmethod
+    def plaquette_density(self, site: st.Tensor, open_site: st.Tensor, offset: Offset) -> st.Tensor:
+        """The same for two of the four sites of a plaquette."""
 
     @abc.abstractmethod
     def levels(self) -> list[list[float]]:
         """For each direction, the largest moduli among the transfer matrix's eigenvalues."""
+
+
+class Growth(NamedTuple):
+    environment: Environment
+    discarded: float
+    """The weight that the cut drops."""
+    cuts: Sequence[tuple[st.Tensor, st.Tensor]]
+    """For each edge, the projectors [i, y, l] and [x, r, j] that cut its two ends."""
+
+
+def in_plaquette(offset: Offset, offsets: Iterable[Offset]) -> bool:
+    """Whether to measure that pair of sites in a plaquette, when a sum has all those `offsets`.
+
+    Where diagonals compete with the bonds, their errors cancel only within one window.
+    """
+    return max(map(abs, offset)) == 1 and any(map(all, offsets))
 
 
 def normalised(tensor: st.Tensor) -> st.Tensor:
@@ -101,14 +121,15 @@ def converge(site: st.Tensor, first: Environment, chi: int) -> FixedPoint:
         return float(np.linalg.norm(densities[-1] - densities[-1 - steps]))
 
     for _ in range(_MOST_STEPS):
-        environment, discarded = history[-1].grown(site, chi)
+        environment, discarded, _ = history[-1].grown(site, chi)
         history.append(environment)
         densities.append(environment.bond_density())
         # Two steps, since two states may take turns at the cut.
         drifts.append(moved(2) / 2)
         rate = (drifts[-1] / (drifts[-1 - _WINDOW] or 1.0)) ** (1 / _WINDOW)
         remainder = drifts[-1] / max(1 - rate, 1 / _MOST_STEPS)
-        if len(history) > _WINDOW and remainder <= max(_SETTLED, discarded):
+        # The rate is known once the window holds only real steps.
+        if len(history) > _WINDOW + 1 and remainder <= max(_SETTLED, discarded):
             break
         if len(drifts) - np.argmin(drifts) > _STALLED and rate > 1:
             remainder = max(map(moved, range(1, _STALLED)))
@@ -129,7 +150,7 @@ def _fixed(site: st.Tensor, found: FixedPoint) -> tuple[st.Tensor, ...]:
 def _fixed_vjp(_: object, site: st.Tensor, found: FixedPoint) -> Callable[..., st.Tensor]:
     def step(tensors: Traced) -> Traced:
         old = type(found.environment)(tuple(tensors)[1:])
-        return autograd.builtins.tuple(old.grown(tensors[0], found.chi)[0].tensors)
+        return autograd.builtins.tuple(old.grown(tensors[0], found.chi).environment.tensors)
 
     def vjp(cotangents: Sequence[st.Tensor]) -> st.Tensor:
         parts: list[st.Tensor] = []

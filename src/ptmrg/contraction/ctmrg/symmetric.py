@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 import symtn as st
-from ptmrg.contraction.ctmrg.environment import LEVEL_ERROR, Environment, normalised
+from ptmrg.contraction.ctmrg.environment import LEVEL_ERROR, Environment, Growth, normalised
 from ptmrg.lattice import DIAGONAL, Offset
 from ptmrg.support.aliases import Charge, Traced
 from ptmrg.support.tensors import rescaled
@@ -72,7 +72,7 @@ class Symmetric(Environment):
         corner, edge = self.tensors
         return st.einsum("ivY,iX->XvY", st.einsum("ivj,jY->ivY", edge, corner), corner)
 
-    def grown(self, site: st.Tensor, chi: int) -> tuple[Self, float]:
+    def grown(self, site: st.Tensor, chi: int) -> Growth:
         large = self._enlarged(site)
         # Only the subspace matters, so its gradient is safe at any degeneracy among kept states.
         gram = st.einsum("xryd,XRyd->xrXR", large, large.conj())
@@ -82,7 +82,8 @@ class Symmetric(Environment):
         edge = st.einsum("iuj,ilX->ujlX", self.tensors[1], cutter)
         edge = st.einsum("jXdr,jrY->XdY", st.einsum("ujlX,uldr->jXdr", edge, site), cutter).conj()
         tensors = corner + corner.transpose(1, 0), edge + edge.transpose(2, 1, 0)
-        return type(self)(tuple(map(normalised, tensors))), cut.discarded_weight
+        cuts = [(cutter.transpose(2, 0, 1), cutter)] * 4
+        return Growth(type(self)(tuple(map(normalised, tensors))), cut.discarded_weight, cuts)
 
     def bond_density(self) -> np.ndarray:
         half = self._side()
@@ -93,11 +94,14 @@ class Symmetric(Environment):
         whole = st.einsum("xry,xry->", _absorbed(half, edge, site), half).item()
         return whole * st.norm(st.tensordot(corner, corner.conj(), 1)) ** 2 / st.norm(half) ** 4
 
-    def pair_density(self, site: st.Tensor, open_site: st.Tensor, offset: Offset) -> st.Tensor:
+    def plaquette_density(self, site: st.Tensor, open_site: st.Tensor, offset: Offset) -> st.Tensor:
+        plain, opened = map(self._enlarged, (site, open_site))
+        half = st.einsum("pxryd,ydXR->pxrXR", opened, plain.conj())
         if offset == DIAGONAL:
-            plain, opened = map(self._enlarged, (site, open_site))
-            half = st.einsum("pxryd,ydXR->pxrXR", opened, plain.conj())
             return st.einsum("pxrXR,qXRxr->pq", half, half)
+        return st.einsum("pxrXR,qxrXR->pq", half, half.conj())
+
+    def pair_density(self, site: st.Tensor, open_site: st.Tensor, offset: Offset) -> st.Tensor:
         edge = self.tensors[1]
         left = right = _absorbed(self._side(), edge, open_site)
         for _ in range(offset[0] - 1):

@@ -1,0 +1,193 @@
+"""How one phase on a torus differs from the plane: the sum over all loops around the torus."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ptmrg.contraction.winding import cylinders
+from ptmrg.contraction.winding.channel import LEAST_VALUE
+from ptmrg.contraction.winding.cylinders import SAME_SITE, Spectrum
+from ptmrg.contraction.winding.loops import Loops, exponent, loops_of, windings
+from ptmrg.contraction.winding.phases import Phase
+from ptmrg.lattice import DOWN, RIGHT, Lattice, Offset, Wave
+
+# The share of an estimate for a distant pair that counts as its error.
+_ESTIMATED = 1.0
+# With fewer modes, the logarithm of the cut rises by this share of the way to the heaviest mode's.
+_FEWER = 0.25
+_NEGLIGIBLE = 30  # an image whose exponent exceeds this
+
+
+class Pair(NamedTuple):
+    """An operator as a matrix on two sites' legs p."""
+
+    matrix: np.ndarray
+    offset: Offset
+
+
+class Correction(NamedTuple):
+    log_z: complex
+    """Of the whole torus."""
+    value: complex
+    site: np.ndarray
+    """Of one site's density."""
+    doubt: float = 0.0
+    """The error of what is only estimated."""
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """One way to sum the loops. The options are those that the error bar's checks change."""
+
+    phase: Phase
+    lattice: Lattice
+    chi: int
+    identity: np.ndarray
+    """The vector that closes a leg p."""
+    diagonals: bool
+    """Whether any term lies on a diagonal."""
+    fewer_modes: bool = False
+    oblique: bool = True
+    elliptic: bool = False
+    signed: bool = True
+
+    @functools.cached_property
+    def _loops(self) -> list[Loops]:
+        rates = cylinders.decay_rates(self.phase, self.chi)
+        found = loops_of(self.lattice, rates, elliptic=self.elliptic)
+        return found if self.oblique else [_only(loops, ~loops.oblique) for loops in found]
+
+    def _cut(self, axis: int) -> float:
+        values, cut = cylinders.narrow_spectrum(self.phase, self.chi, axis)
+        if not self.fewer_modes or cut <= LEAST_VALUE:  # then no mode of any weight is missing
+            return cut
+        return cut * (abs(values[min(1, len(values) - 1)]) / cut) ** _FEWER
+
+    def _weights(self, values: np.ndarray, axis: int, loops: Loops, columns: int = 0) -> np.ndarray:
+        """Each mode's on each loop, over the length of the loop less that many columns."""
+        signs = (values / np.abs(values)) ** (loops.steps[:, None] - columns)
+        if not self.signed:
+            signs = np.where(loops.oblique[:, None], (values / np.abs(values)) ** -columns, signs)
+        kept = np.abs(values) > self._cut(axis)
+        return kept * signs * np.abs(values) ** np.maximum(loops.lengths[:, None] - columns, 0)
+
+    def _excess(self, spectrum: Spectrum, axis: int, loops: Loops) -> np.ndarray:
+        """The trace of the channel around each loop, less its leading mode's 1.
+
+        Every weight is lowered by that at the cut, so that a mode makes no jump as it crosses it.
+        """
+        weights = self._weights(spectrum.values, axis, loops)[:, 1:]
+        floor = self._cut(axis) ** loops.lengths[:, None]
+        return np.sum(weights * (1 - floor / np.maximum(np.abs(weights), floor + 1e-300)), axis=1)
+
+    def log_z(self) -> tuple[complex, float]:
+        """The torus's excess of ln Z, and the same with every loop counted as positive."""
+        parts = []
+        for axis, loops in enumerate(self._loops):
+            where = self.phase, self.chi, axis
+            narrow = self._excess(cylinders.narrow_spectrum(*where), axis, loops)
+            wide = self._excess(cylinders.wide_spectrum(*where, self.diagonals), axis, loops)
+            parts.append(loops.shares * np.log((1 + wide) / (1 + narrow)) / loops.lengths)
+        each = self.lattice.sites * np.concatenate(parts)
+        return complex(each.sum()), float(np.abs(each).sum())
+
+    def _density(self, offset: Offset, axis: int, loops: Loops) -> np.ndarray:
+        """What those loops add to the density of one site or two."""
+        densities, (values, _) = cylinders.mode_densities(
+            self.phase, self.chi, axis, offset, self.diagonals
+        )
+        traces = densities
+        while traces.ndim > 1:
+            traces = traces @ self.identity
+        shape, columns = (-1, *[1] * (densities.ndim - 1)), abs(offset[axis]) + 1
+        if offset[1 - axis]:  # the modes of two rows are not normalised
+            densities = densities * (values**columns / traces).reshape(shape)
+        else:
+            densities = densities / traces[0]
+        excesses = densities - (values**columns).reshape(shape) * densities[0]
+        totals = self._weights(values, axis, loops).sum(axis=1)
+        weights = (loops.shares / totals) @ self._weights(values, axis, loops, columns)
+        return np.tensordot(weights, excesses, 1)
+
+    def _whole(self, offset: Offset) -> np.ndarray:
+        return self._density(offset, 0, self._loops[0]) + self._density(offset, 1, self._loops[1])
+
+    def _on_axis(self, matrix: np.ndarray, axis: int, distance: int) -> complex:
+        """The connected correlation on the plane."""
+        site = cylinders.plane_site(self.phase, self.chi)
+        density = cylinders.plane_row(self.phase, self.chi, axis, distance)
+        density = density / (self.identity @ density @ self.identity) - np.outer(site, site)
+        return np.sum(density * matrix)
+
+    def _connected(self, pair: Pair, axis: int, distance: float, parity: int) -> complex:
+        """The same at any distance, from the two nearest whole ones of that parity."""
+        near = max(2 * math.floor((distance - parity) / 2) + parity, 2 - parity)
+        ends = [self._on_axis(pair.matrix, axis, whole) for whole in (near, near + 2)]
+        share = max(distance - near, 0) / 2
+        if ends[0] and 0 < (ratio := ends[1] / ends[0]).real < 1:
+            return ends[0] * ratio**share
+        return ends[0] + share * (ends[1] - ends[0])
+
+    def _distant(self, pair: Pair) -> tuple[complex, float]:
+        """For two sites on an axis that are no neighbours, with the error of what is estimated.
+
+        Only that axis's own cylinder holds both. Any other loop shifts each site's own density,
+        and lets one site see an image of the other.
+        """
+        axis, (own, other) = int(not pair.offset[0]), self._loops
+        own, other = (other, own) if axis else (own, other)
+        value = np.sum(self._density(pair.offset, axis, _only(own, ~own.oblique)) * pair.matrix)
+        shift = self._density(SAME_SITE, axis, _only(own, own.oblique))
+        shift = shift + self._density(SAME_SITE, 1 - axis, other)
+        site = cylinders.plane_site(self.phase, self.chi)
+        shifted = site @ pair.matrix @ shift + shift @ pair.matrix @ site
+        rates, images, unsigned = cylinders.decay_rates(self.phase, self.chi), [], 0.0
+        for winding in (each for each in windings(self.lattice) if each[1 - axis]):
+            for sign in (1, -1):
+                end = [x + sign * w for x, w in zip(pair.offset, winding, strict=True)]
+                if (whole := exponent(rates, *end)) < _NEGLIGIBLE:
+                    distance = whole / rates[DOWN if axis else RIGHT]
+                    images.append(self._connected(pair, axis, distance, end[axis] % 2))
+                    # After an odd number of steps across the axis, an image's sign is unknown.
+                    unsigned += 2 * abs(images[-1]) * (end[1 - axis] % 2)
+        doubt = _ESTIMATED * (abs(shifted) + sum(map(abs, images))) + unsigned
+        return value + shifted + sum(images), doubt
+
+    def row_sum(self, matrix: np.ndarray, wave: Wave) -> complex:
+        """How much each axis's cylinder changes the sum of the connected correlations around it.
+
+        The plane's sum is taken over the same sites and all of their images along that axis.
+        """
+        site, change = cylinders.plane_site(self.phase, self.chi), 0j
+        for axis, (loops, side) in enumerate(zip(self._loops, self.lattice.shape, strict=True)):
+            own = _only(loops, ~loops.oblique)
+            shifted = site + self._density(SAME_SITE, axis, own)
+            for distance in range(1, side // 2 + 1):
+                offset = (0, distance) if axis else (distance, 0)
+                density = self._density(offset, axis, own) + np.outer(site, site)
+                density = density - np.outer(shifted, shifted)
+                images = [n * side + x for n in (1, 2, 3) for x in (-distance, distance)]
+                seen = sum(self._on_axis(matrix, axis, image) for image in images)
+                count = wave[axis] ** distance * (1 if 2 * distance == side else 2)
+                change += count * (np.sum(density * matrix) - seen)
+        return change
+
+    def of(self, pairs: Sequence[Pair]) -> Correction:
+        value, doubt = 0j, 0.0
+        for pair in pairs:
+            if max(map(abs, pair.offset)) == 1:
+                value += np.sum(self._whole(pair.offset) * pair.matrix)
+            else:
+                part, error = self._distant(pair)
+                value, doubt = value + part, doubt + error
+        return Correction(self.log_z()[0], value, self._whole(SAME_SITE), doubt)
+
+
+def _only(loops: Loops, chosen: np.ndarray) -> Loops:
+    return Loops(*(array[chosen] for array in loops))

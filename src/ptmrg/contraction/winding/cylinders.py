@@ -1,0 +1,159 @@
+"""What one phase gives on the plane, and how a cylinder of any circumference differs from that.
+
+Everything here is a density on the sites' legs p. It depends on no operator, size or sector, so
+all of them share it.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ptmrg.contraction.winding.channel import LEAST_VALUE, Channel
+from ptmrg.contraction.winding.modes import Mode
+from ptmrg.contraction.winding.phases import Phase, kept
+from ptmrg.lattice import ANTIDIAGONAL, DIAGONAL, DOWN, RIGHT, Offset
+from ptmrg.support.threads import run_all
+
+SAME_SITE: Offset = (0, 0)
+
+# Over this many correlation lengths, a correlation falls to rounding.
+_LENGTHS = 36
+_NO_CORRELATION = 30.0  # the decay rate that stands for an infinite one
+
+
+class Spectrum(NamedTuple):
+    """A channel's eigenvalues over its leading one."""
+
+    values: np.ndarray
+    cut: float
+    """Some eigenvalues below this modulus are missing."""
+
+
+def _axis(phase: Phase, axis: int) -> int:
+    return 0 if phase.symmetric else axis
+
+
+def _in_view(phase: Phase, axis: int, offset: Offset) -> tuple[int, int, bool]:
+    """The columns along a channel, the rows down it, and whether the two sites change places."""
+    along, down = (offset[1], -offset[0]) if axis else offset
+    exchanged = (along, down) < (0, 0)
+    along, down = (-along, -down) if exchanged else (along, down)
+    return along, abs(down) if phase.symmetric else down, exchanged
+
+
+@kept
+def channel_of(phase: Phase, chi: int, axis: int) -> tuple[Channel, Mode]:
+    environment = phase.all_round(phase.at(chi).environment)
+    return Channel(environment, phase.site, phase.open_site, axis, phase.symmetric).plane()
+
+
+@kept
+def plane_site(phase: Phase, chi: int) -> np.ndarray:
+    channel, mode = channel_of(phase, chi, 0)
+    return channel.site_density(mode)
+
+
+@kept
+def plane_plaquette(phase: Phase, chi: int, offset: Offset) -> np.ndarray:
+    """Up to a factor."""
+    environment = phase.all_round(phase.at(chi).environment)
+    return environment.plaquette_density(phase.site, phase.open_site, offset).to_dense()
+
+
+def _enough(distance: int) -> int:
+    """A few lengths of row serve all distances."""
+    return 1 if distance == 1 else 4 ** math.ceil(math.log(distance, 4))
+
+
+@kept
+def _plane_row(phase: Phase, chi: int, axis: int, count: int) -> np.ndarray:
+    channel, mode = channel_of(phase, chi, axis)
+    return channel.row_densities(mode, count)
+
+
+def plane_row(phase: Phase, chi: int, axis: int, distance: int) -> np.ndarray:
+    """Two sites on that axis."""
+    if distance > (far := 2 + _LENGTHS * phase.at(chi).length):
+        distance = math.ceil(far)
+    return _plane_row(phase, chi, _axis(phase, axis), _enough(distance))[distance - 1]
+
+
+@kept
+def _narrow(phase: Phase, chi: int, axis: int) -> tuple[list[Mode], float]:
+    return channel_of(phase, chi, axis)[0].narrow_modes(chi)
+
+
+def _spectrum(modes: list[Mode], cut: float) -> Spectrum:
+    return Spectrum(np.array([mode.value for mode in modes], complex) / modes[0].value, cut)
+
+
+def narrow_spectrum(phase: Phase, chi: int, axis: int) -> Spectrum:
+    """That of the channel of one row along an axis. It has about χ modes."""
+    return _spectrum(*_narrow(phase, chi, _axis(phase, axis)))
+
+
+@kept
+def _wide(
+    phase: Phase, chi: int, axis: int, diagonals: bool
+) -> tuple[Spectrum, dict[Offset, np.ndarray]]:
+    """The modes of two rows are too large to keep, so their densities are all taken at once."""
+    channel, (narrow, cut) = channel_of(phase, chi, axis)[0], _narrow(phase, chi, axis)
+    single = channel.for_two_rows()
+    modes = channel.wide_modes(narrow, single)
+    offsets = [DOWN, DIAGONAL, ANTIDIAGONAL][: 1 + diagonals * (1 if phase.symmetric else 2)]
+    found = run_all(lambda mode: single.two_row_densities(mode, offsets), modes)
+    return _spectrum(modes, cut), dict(zip(offsets, np.swapaxes(found, 0, 1), strict=True))
+
+
+def wide_spectrum(phase: Phase, chi: int, axis: int, diagonals: bool) -> Spectrum:
+    """That of two rows. With `diagonals`, their densities are prepared as well."""
+    return _wide(phase, chi, _axis(phase, axis), diagonals)[0]
+
+
+@kept
+def _site_densities(phase: Phase, chi: int, axis: int) -> np.ndarray:
+    channel = channel_of(phase, chi, axis)[0]
+    return np.array([channel.site_density(mode) for mode in _narrow(phase, chi, axis)[0]])
+
+
+@kept
+def _row_densities(phase: Phase, chi: int, axis: int, count: int) -> np.ndarray:
+    channel, modes = channel_of(phase, chi, axis)[0], _narrow(phase, chi, axis)[0]
+    return np.array(run_all(lambda mode: channel.row_densities(mode, count), modes))
+
+
+def mode_densities(
+    phase: Phase, chi: int, axis: int, offset: Offset, diagonals: bool
+) -> tuple[np.ndarray, Spectrum]:
+    """Each mode's density for one site or for two, up to a factor, and the modes' spectrum."""
+    along, down, exchanged = _in_view(phase, axis, offset)
+    own, spectrum = _axis(phase, axis), narrow_spectrum(phase, chi, axis)
+    if down:
+        spectrum, densities = _wide(phase, chi, own, diagonals)
+        found = densities[along, down]
+    elif along:
+        found = _row_densities(phase, chi, own, _enough(along))[:, along - 1]
+    else:
+        found = _site_densities(phase, chi, own)
+    return found.swapaxes(1, 2) if exchanged else found, spectrum
+
+
+def _rate(value: float) -> float:
+    return -math.log(min(value, 1 - 1e-9)) if value > LEAST_VALUE**3 else _NO_CORRELATION
+
+
+@kept
+def decay_rates(phase: Phase, chi: int) -> dict[Offset, float]:
+    """How much the logarithm of a correlation falls over one step in each of four directions."""
+    rates: dict[Offset, float] = {}
+    for axis, (straight, oblique) in enumerate([(RIGHT, DIAGONAL), (DOWN, ANTIDIAGONAL)]):
+        if axis and phase.symmetric:
+            rates[straight], rates[oblique] = rates[RIGHT], rates[DIAGONAL]
+            continue
+        values, cut = narrow_spectrum(phase, chi, axis)
+        rates[straight] = _rate(abs(values[1]) if len(values) > 1 else cut)
+        rates[oblique] = _rate(channel_of(phase, chi, axis)[0].diagonal_value())
+    return rates

@@ -1,0 +1,109 @@
+"""The connected correlation between one site and all others of the plane, summed with signs.
+
+CTMRG goes on from its fixed point, and each edge carries along a sum of operators over the column
+of sites that it stands for. A channel then sums over the columns.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+import symtn as st
+from ptmrg.contraction.ctmrg.directional import Directional, view
+from ptmrg.contraction.winding.channel import Channel
+from ptmrg.contraction.winding.cylinders import plane_site
+from ptmrg.contraction.winding.phases import Phase, Plane, kept
+from ptmrg.lattice import Wave
+from ptmrg.support.tensors import with_arrows
+
+_LEAST_TAIL = 1e-10
+_MOST_STEPS = 300
+
+
+def _steps(plane: Plane) -> int:
+    """Until the correlations have fallen to the weight that the cut drops."""
+    wanted = min(plane.length, _MOST_STEPS) * -math.log(max(plane.discarded, _LEAST_TAIL))
+    return min(3 + math.ceil(wanted), _MOST_STEPS)
+
+
+def unsummed(plane: Plane) -> float:
+    """The share of a sum that lies beyond its last step."""
+    lengths = _steps(plane) / plane.length if plane.length else math.inf
+    return (1 + lengths) * math.exp(-lengths) if math.isfinite(lengths) else 0.0
+
+
+def _fluctuation(phase: Phase, chi: int) -> st.Tensor:
+    """The open site less its mean."""
+    mean = st.from_dense(plane_site(phase, chi), phase.open_site.legs[:1])
+    return phase.open_site - st.outer(mean, phase.site)
+
+
+def _absorbed(
+    cuts: tuple[st.Tensor, st.Tensor], edge: st.Tensor, site: st.Tensor, arrows: list[bool]
+) -> st.Tensor:
+    """The edge with one more site. One of the two may have a leg p in front."""
+    p, q = "p" * (edge.ndim - 3), "p" * (site.ndim - 4)
+    ends = [not leg.is_dual for leg in (edge.legs[-3], site.legs[-3], edge.legs[-1], site.legs[-1])]
+    into = with_arrows(cuts[0], [arrows[0], *ends[:2]])
+    out_of = with_arrows(cuts[1], [*ends[2:], arrows[2]])
+    hook = st.einsum(f"iyl,{p}yux->{p}ixul", into, edge)
+    whole = st.einsum(f"{p}ixul,{q}uldr->{p}{q}idxr", hook, site)
+    return st.einsum(f"{p}{q}idxr,xrj->{p}{q}idj", whole, out_of)
+
+
+@kept
+def _columns(phase: Phase, chi: int, sign: int) -> tuple[Directional, list[st.Tensor]]:
+    """An environment, and its upper and lower edge with the sum over a half column in each."""
+    environment, fluctuation = phase.at(chi).environment, _fluctuation(phase, chi)
+    sums: dict[int, st.Tensor] = {}
+    for _ in range(_steps(phase.at(chi))):
+        before = phase.all_round(environment)
+        environment, _, cuts = environment.grown(phase.own_site, chi)
+        for k in (0,) if phase.symmetric else (0, 2):
+            edge, site = before.edge(k), view(phase.site, k)
+            arrows = [leg.is_dual for leg in phase.all_round(environment).edge(k).legs]
+            whole = _absorbed(cuts[k], edge, view(fluctuation, k), arrows)
+            if k in sums:
+                whole = whole + _absorbed(cuts[k], sums[k], site, arrows)
+            sums[k] = whole * (sign / st.norm(_absorbed(cuts[k], edge, site, arrows)))
+    found = phase.all_round(environment)
+    lower = with_arrows(sums.get(2, sums[0]), [leg.is_dual for leg in found.edge(2).legs])
+    return found, [sums[0], lower]
+
+
+def _column(left: st.Tensor, top: st.Tensor, site: st.Tensor, bottom: st.Tensor) -> st.Tensor:
+    """A vector with one more column, in which the upper or the lower edge has a leg p."""
+    p, q = "p" * (top.ndim - 3), "p" * (bottom.ndim - 3)
+    upper = st.einsum(f"ylx,{p}xuX->{p}yXul", left, top)
+    whole = st.einsum(f"{p}yXul,uldr->{p}yXdr", upper, site)
+    return st.einsum(f"{p}yXdr,{q}Ydy->pYrX", whole, bottom)
+
+
+@kept
+def connected_sum(phase: Phase, chi: int, wave: Wave) -> np.ndarray:
+    """The density of two sites less the product of their own, summed over the second one's place.
+
+    It serves operators that do not change when the two sites are exchanged.
+    """
+    environment, (upper, lower) = _columns(phase, chi, wave[1])
+    fluctuation, top, bottom = _fluctuation(phase, chi), environment.edge(0), environment.edge(2)
+    unscaled = Channel(environment, phase.site, fluctuation, 0, False)
+    _, left, right = unscaled.plane()[1]
+    scale = 1 / st.einsum("ylx,xly->", unscaled.across_one(left), right).item()
+
+    def connected(vector: st.Tensor) -> st.Tensor:
+        return (vector - st.outer(st.einsum("pylx,xly->p", vector, right), left)) * scale
+
+    column = _column(left, upper, phase.site, bottom) + _column(left, top, phase.site, lower)
+    vector = total = connected(column + unscaled.across_one(left, True)) * wave[0]
+    for _ in range(_steps(phase.at(chi))):
+        vector = connected(unscaled.across_one(vector)) * wave[0]
+        total = total + vector
+    beside = st.einsum("pylx,qxly->pq", total, unscaled.opposite.across_one(right, True))
+    hook = st.einsum("ylx,pxuX->pyXul", left, upper)
+    rest = st.einsum("YrX,ydY->yXdr", right.transpose(), bottom.transpose())
+    above = st.einsum("pyXul,quldr,yXdr->pq", hook, fluctuation, rest)
+    # The other half of the plane gives the same, with the two sites exchanged.
+    return 2 * scale * (beside + above).to_dense()

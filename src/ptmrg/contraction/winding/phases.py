@@ -1,0 +1,171 @@
+"""The fixed points of a network on the plane.
+
+A torus sums over all of them, with the weights κᴺ, and CTMRG finds only the one that its boundary
+leads to. So it starts from several boundaries, without the blocks that an ordered phase breaks.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numpy as np
+
+import symtn as st
+from ptmrg.contraction.ctmrg.closure import correlation_length_of, sites_of
+from ptmrg.contraction.ctmrg.directional import Directional, channel_levels, view
+from ptmrg.contraction.ctmrg.environment import Environment, converge
+from ptmrg.contraction.ctmrg.symmetric import Symmetric
+from ptmrg.errors import ContractionError
+from ptmrg.networks.double_layer import DoubleLayer
+from ptmrg.support.tensors import with_arrows, without_blocks
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+RATIO = 1.5
+LOWEST_CHI = 11
+"""Phases are looked for at this χ, and every larger one starts from the next lower."""
+# A small χ can break a symmetry that a larger one restores, so rivals are confirmed at this one.
+_CONFIRMING_CHI = 24
+# Two environments are one phase if the wall between them costs less than this for each site.
+_NO_TENSION = 0.01
+# An environment with a longer correlation length than this holds two phases at once.
+_MIXED = 300
+_TILT = 0.7  # of a boundary, away from the ket's leading state
+
+
+def below(chi: int) -> int:
+    return max(round(chi / RATIO), 1)
+
+
+def above(chi: int) -> int:
+    return round(chi * RATIO)
+
+
+def kept(function: Function) -> Function:
+    """The function's first argument, a `Phase`, keeps each result for later sizes and sectors."""
+
+    @functools.wraps(function)
+    def recall(phase: Phase, *arguments: Hashable) -> object:
+        key = function.__qualname__, *arguments
+        if key not in phase.known:
+            phase.known[key] = function(phase, *arguments)
+        return phase.known[key]
+
+    return cast(Function, recall)
+
+
+class Plane(NamedTuple):
+    """One phase at one χ."""
+
+    environment: Environment
+    discarded: float
+    remainder: float
+    converged: bool
+    kappa: complex
+    """The partition function per site."""
+    length: float
+    """The correlation length along the axis where it is longer."""
+
+    @property
+    def states(self) -> int:
+        """How many the environment keeps, which may be fewer than χ."""
+        return max(tensor.shape[0] for tensor in self.environment.tensors)
+
+
+class Phase:
+    """The fixed point that grows from `first`, with all that has been computed of it."""
+
+    def __init__(self, site: st.Tensor, open_site: st.Tensor, first: Environment) -> None:
+        self.site, self.open_site, self._first = site, open_site, first
+        self.symmetric = isinstance(first, Symmetric)
+        self.known: dict[Hashable, object] = {}
+
+    @property
+    def own_site(self) -> st.Tensor:
+        """As this kind of environment takes it."""
+        return with_arrows(self.site, [False] * 4) if self.symmetric else self.site
+
+    @kept
+    def at(self, chi: int) -> Plane:
+        start = self._first if chi <= LOWEST_CHI else self.at(max(below(chi), LOWEST_CHI))[0]
+        found = converge(self.own_site, start, chi)
+        environment = found.environment
+        kappa = complex(environment.closed(self.own_site))
+        if not (kappa and np.isfinite(kappa)):
+            raise ContractionError("the network vanishes on the infinite lattice")
+        length = max(map(correlation_length_of, environment.levels()))
+        return Plane(environment, found.discarded, found.remainder, found.converged, kappa, length)
+
+    def all_round(self, environment: Environment) -> Directional:
+        """With four corners and four edges, whichever kind it is."""
+        if isinstance(environment, Directional):
+            return environment
+        corner, edge = environment.tensors
+        arrows = [(False, not view(self.site, k).legs[0].is_dual, True) for k in range(4)]
+        corners = [with_arrows(corner, (False, True))] * 4
+        return Directional((*corners, *(with_arrows(edge, each) for each in arrows)))
+
+    def pure(self, chi: int) -> bool:
+        """Whether CTMRG has found one phase, and only one."""
+        try:
+            return self.at(chi).converged and self.at(chi).length < _MIXED
+        except (ContractionError, st.NonFiniteError):
+            return False
+
+
+def tensions(a: Phase, b: Phase, chi: int) -> list[float]:
+    """What a wall between two phases costs for each site, along x and along y."""
+    sides = [
+        [_dense(phase.all_round(phase.at(chi).environment).edge(k)) for k in range(4)]
+        for phase in (a, b)
+    ]
+
+    def level(top: int, bottom: int, k: int) -> float:
+        edges = sides[top][k], sides[bottom][k + 2]
+        return max(channel_levels(*edges, edges[0].symmetry.zero))
+
+    shares = [level(0, 1, k) * level(1, 0, k) / level(0, 0, k) / level(1, 1, k) for k in (0, 1)]
+    return [-math.log(share) / 2 if share else math.inf for share in shares]
+
+
+def _dense(tensor: st.Tensor) -> st.Tensor:
+    return with_arrows(without_blocks(tensor), [leg.is_dual for leg in tensor.legs])
+
+
+def _boundaries(layer: DoubleLayer) -> Iterator[np.ndarray]:
+    """The ket's leading state, tilted two opposite ways in two directions, and its second state."""
+    ket = layer.ket.to_dense()
+    states = np.linalg.eigh(np.einsum("suldr,sUldr->uU", ket.conj(), ket))[1][:, ::-1]
+    if len(states) > 1:
+        for tilt in np.random.default_rng(0).standard_normal((2, len(states) - 1)):
+            for sign in (_TILT, -_TILT):
+                yield layer.boundary_of(states @ [1, *(sign * tilt / np.linalg.norm(tilt))])
+        yield layer.boundary_of(states[:, 1])
+
+
+def _distinct(phases: list[Phase], chi: int) -> list[Phase]:
+    found: list[Phase] = []
+    for phase in (each for each in phases if each.pure(chi)):
+        if all(max(tensions(phase, other, chi)) > _NO_TENSION for other in found):
+            found.append(phase)
+    return found
+
+
+def phases_of(layer: DoubleLayer) -> list[Phase]:
+    """Those that CTMRG finds. If none is pure, the one from the layer's own boundary stands in."""
+    kind, own_site, _ = sites_of(layer)
+    natural = Phase(layer.site, layer.open_site, kind.first(own_site, layer.boundary))
+    site, open_site, own_site = map(_dense, (layer.site, layer.open_site, own_site))
+    others = []
+    for vector in _boundaries(layer):
+        boundary = st.from_dense(vector, [own_site.legs[0].dual])
+        with contextlib.suppress(ContractionError):
+            others.append(Phase(site, open_site, kind.first(own_site, boundary)))
+    found = _distinct([natural, *others], LOWEST_CHI)
+    if found != [natural]:
+        found = _distinct([natural, *(x for x in found if x is not natural)], _CONFIRMING_CHI)
+    return found or [natural]

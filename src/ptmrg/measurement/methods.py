@@ -1,0 +1,173 @@
+"""Which method contracts a torus: the ring, the winding expansion, or the better of the two."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import symtn as st
+from ptmrg import defaults
+from ptmrg.contraction.choice import WINDING
+from ptmrg.contraction.ring.closure import RingClosure
+from ptmrg.contraction.winding.closure import FIRST_CHI, Winding
+from ptmrg.contraction.winding.evidence import SIZE
+from ptmrg.errors import ContractionError, ResourceError
+from ptmrg.measurement.accuracy import Accuracy
+from ptmrg.measurement.expansion import (
+    UNCONTROLLED,
+    Aim,
+    ExpansionLadder,
+    at_chi,
+    controlled_size,
+)
+from ptmrg.measurement.ladder import UNCONVERGED, Estimate, first_chi
+from ptmrg.measurement.problem import Problem
+from ptmrg.operators.terms import width
+
+logger = logging.getLogger(__name__)
+
+Method = Callable[[Accuracy], Sequence[Estimate]]
+"""Gives the estimates of one method. The first of them decides between the methods."""
+
+# The powers of χ by which the ring's error falls, and by which its time rises.
+_ERROR_POWER, _TIME_POWER = 2.0, 2.8
+# The ring is tried after the expansion only if it promises an error this many times smaller.
+_WORTH = 2.0
+_USELESS = 0.02  # an error of this share of the terms' range is not worth the ring's time
+
+
+def ring_error(ket: st.Tensor, problem: Problem) -> float:
+    """The ring's at its first χ, from one contraction without a sector."""
+    plain, method = problem.without_sector(), RingClosure(first_chi(ket.shape[1]), single=True)
+    try:
+        return plain.error(ket, method, plain.contract(ket, method))
+    except ContractionError:
+        return math.inf
+
+
+def ring_error_at(error: float, D: int, chi: float) -> float:
+    """What that first error should fall to at a larger χ."""
+    return error * (first_chi(D) / chi) ** _ERROR_POWER
+
+
+def _ring_may_win(ket: st.Tensor, problem: Problem, rival: Estimate, seconds: float) -> bool:
+    D, began = ket.shape[1], time.perf_counter()
+    error = ring_error(ket, problem)
+    cost = (time.perf_counter() - began) * problem.networks
+    promised = ring_error_at(error, D, first_chi(D) * max(seconds / cost, 1) ** (1 / _TIME_POWER))
+    return promised * _WORTH < (rival.error if rival.reliable else _USELESS * width(problem.terms))
+
+
+def _attempt(method: Method, accuracy: Accuracy) -> Sequence[Estimate]:
+    """Nothing, if the method cannot tell the state from zero or would not fit into memory."""
+    try:
+        return method(accuracy)
+    except (ContractionError, ResourceError):
+        return []
+
+
+def _better(*candidates: Sequence[Estimate]) -> Sequence[Estimate]:
+    return min(filter(None, candidates), key=lambda x: (not x[0].reliable, x[0].error))
+
+
+def chosen(
+    accuracy: Accuracy, ket: st.Tensor, problem: Problem, ring: Method, winding: Method
+) -> Sequence[Estimate]:
+    """By the method that the user named, or else by the one whose error is the smaller."""
+    lattice, D = problem.lattice, ket.shape[1]
+    if accuracy.closure == WINDING:
+        return winding(accuracy)
+    budget, began = accuracy.budget(lattice, D), time.perf_counter()
+    if not accuracy.free(lattice) or problem.quick_and_exact(ket, budget.memory):
+        return ring(accuracy)
+
+    def rest() -> Accuracy:
+        return accuracy.within(budget.seconds - (time.perf_counter() - began))
+
+    if defaults.ring_comes_first(D, min(lattice.shape)):
+        first = ring(accuracy)
+        done = first[0].reliable and first[0].error <= accuracy.aim(lattice)
+        return first if done else _better(first, _attempt(winding, rest()))
+    if not (first := _attempt(winding, accuracy)):
+        return ring(accuracy)
+    # The ring is far behind in all else, so it can win only where the torus is too small.
+    if first[0].stopped not in (SIZE, UNCONTROLLED):
+        return first
+    if not _ring_may_win(ket, problem, first[0], rest().max_seconds or 0):
+        return first
+    aim = min(accuracy.aim(lattice), first[0].error / _WORTH)
+    return _better(first, _attempt(ring, replace(rest(), tolerance=aim)))
+
+
+def by_expansion(
+    accuracy: Accuracy,
+    ket: st.Tensor,
+    problems: Sequence[Problem],
+    aims: Sequence[Aim] = (),
+    first: Winding | None = None,
+) -> list[Estimate]:
+    """Problems that have no aim of their own come first, and take the accuracy's."""
+    budget = accuracy.budget(problems[0].lattice, ket.shape[1], expansion=True)
+    ladder = ExpansionLadder(ket, problems, budget)
+    if accuracy.chi:
+        return ladder.at(at_chi(accuracy.chi))
+    usual = [lambda _: accuracy.expansion_aim] * (len(problems) - len(aims))
+    return ladder.climb([*usual, *aims], first)
+
+
+def estimate(
+    accuracy: Accuracy, ket: st.Tensor, problem: Problem, *, quiet: bool = False
+) -> Estimate:
+    (found,) = chosen(
+        accuracy,
+        ket,
+        problem,
+        lambda own: [own.climbed(own.ladder(ket, problem))],
+        lambda own: by_expansion(own, ket, [problem]),
+    )
+    if not quiet:
+        warn_about(found, accuracy, ket, problem)
+    return found
+
+
+def warn_about(found: Estimate, accuracy: Accuracy, ket: st.Tensor, problem: Problem) -> None:
+    """If it has no fair error bar, or misses the tolerance."""
+    L, tolerance = problem.lattice.label, accuracy.aim(problem.lattice)
+    if found.stopped == UNCONTROLLED:
+        size = controlled_size(ket, problem, Winding(FIRST_CHI))
+        logger.warning(
+            "L=%s: NO FAIR ERROR BAR. The winding expansion is not controlled %s, so the error "
+            "given spans every possible value",
+            L,
+            f"on a torus this small (it is at L={size.label})"
+            if size
+            else "at any size, as at a critical point or where the state has a larger unit cell",
+        )
+    elif found.stopped == UNCONVERGED:
+        logger.warning(
+            "L=%s: NO FAIR ERROR BAR. The environment did not converge, as at a critical point or "
+            "where the state has a larger unit cell, so the error given spans every possible value",
+            L,
+        )
+    elif not found.reliable:
+        logger.warning(
+            "L=%s: NO FAIR ERROR BAR. Truncation drops too much of this state, so the error given "
+            "spans every possible value; allow more time or memory",
+            L,
+        )
+    elif accuracy.chi or accuracy.exact or found.error <= tolerance:
+        return
+    elif found.stopped == SIZE:
+        logger.warning(
+            "L=%s: the torus is small beside this state's correlation length, which leaves the "
+            "winding expansion an error of %.1e for tolerance %.1e",
+            *(L, found.error, tolerance),
+        )
+    else:
+        logger.warning(
+            "L=%s: the limit on %s stopped chi at %s, with error %.1e for tolerance %.1e",
+            *(L, found.stopped, found.chi, found.error, tolerance),
+        )
