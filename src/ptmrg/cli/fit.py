@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from ptmrg.cli import fit_options as options
+from ptmrg.cli.bias import ONE_D, bias_records, describe_bias
 from ptmrg.cli.options import AsJson
 from ptmrg.cli.output import say, show, show_json
 from ptmrg.cli.selection import filtered, fit_choice
@@ -17,6 +18,7 @@ from ptmrg.files.columns import QUANTITIES
 from ptmrg.files.tables import csv_text
 from ptmrg.runs.points import model_label
 from ptmrg.runs.results import load_results
+from ptmrg.scaling.comparison import Comparison, comparisons, has_finite_D
 from ptmrg.scaling.forms import Fit, Form, Group, chosen_form, usual_form
 from ptmrg.scaling.series import Series
 from ptmrg.support.aliases import Record
@@ -24,6 +26,8 @@ from ptmrg.support.writing import write_atomically
 
 _MOST_REASONS = 3  # more would bury the first
 _WIDTH = 80
+
+Fits = Sequence[tuple[Group, Record]]
 
 
 def _finished(path: Path, where: list[str] | None) -> list[Record]:
@@ -78,6 +82,28 @@ def _describe(label: str, form: Form[Fit], fields: Record) -> None:
         _row("reference", fields["reference"], None, f"the fit is {miss:+.1e} off{bars}")
 
 
+def _show_text(form: Form[Fit], fits: Fits, found: Sequence[Comparison]) -> None:
+    for group, fields in fits:
+        _describe(_label(form.subject(group)), form, fields)
+    covered = [group for comparison in found if comparison.fitted for group in comparison.groups]
+    if any(has_finite_D(group[0]) and group not in covered for group, _ in fits):
+        show(ONE_D)
+    for comparison in found:
+        describe_bias(_label(comparison.subject), comparison)
+
+
+def _show_records(form: Form[Fit], fits: Fits, found: Sequence[Comparison]) -> None:
+    """A line for each fit. A comparison goes into the line of its largest D that has one."""
+    fitted = [group for group, _ in fits]
+    owners = [([group for group in c.groups if group in fitted][-1:], c) for c in found]
+    for group, fields in fits:
+        series = form.subject(group)
+        about = {"model": series.model, "D": series.D, "sector": series.sector}
+        about |= {"aspect": float(series.aspect), "twist": series.twist}
+        bias = next((bias_records(c) for owner, c in owners if group in owner), None)
+        show_json({"form": form.name, **about, **fields, "finite_D": bias})
+
+
 def fit(
     path: options.Results,
     form: options.Form = None,
@@ -99,28 +125,24 @@ def fit(
 ) -> None:
     """Extrapolate to the infinite lattice: a fit for each model, D and shape.
 
+    With several D it also estimates the bias that is left at the largest.
+
     Example: ptmrg fit runs/ising --min-L 5 --reference -3.2342
     """
     compared = {} if reference is None else {"reference": finite_number("--reference", reference)}
     results = _finished(path, where)
     choice = fit_choice(results, L, min_L, velocity, terms, quantity)
     chosen = chosen_form(form or usual_form(results), choice)
-    groups, failures = chosen.groups(results), []
+    groups, fits, failures = chosen.groups(results), [], []
     for group in groups:
-        series = chosen.subject(group)
         try:
             fields = dataclasses.asdict(chosen.fit(group, choice)) | chosen.details(group)
         except InputError as error:
-            failures.append(f"{_label(series)}: {error}")
+            failures.append(f"{_label(chosen.subject(group))}: {error}")
             continue
-        fields |= compared
+        fits.append((group, fields | compared))
         _warn(chosen, group, fields["sizes"])
-        if as_json:
-            about = {"model": series.model, "D": series.D, "sector": series.sector}
-            about |= {"aspect": float(series.aspect), "twist": series.twist}
-            show_json({"form": chosen.name, **about, **fields})
-        else:
-            _describe(_label(series), chosen, fields)
+    (_show_records if as_json else _show_text)(chosen, fits, comparisons(chosen, groups, choice))
     if len(failures) == len(groups):
         reasons = "; ".join(failures[:_MOST_REASONS])
         raise InputError(reasons or "too few points: no torus has a fair error bar")
