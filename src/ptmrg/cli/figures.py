@@ -14,6 +14,7 @@ from ptmrg.measurement.landscape import Landscape
 from ptmrg.runs.points import couplings, model_label
 from ptmrg.runs.storage import read_document
 from ptmrg.scaling.classical import with_errors
+from ptmrg.scaling.comparison import comparisons
 from ptmrg.scaling.forms import Choice, Fit, Form
 from ptmrg.scaling.series import is_classical, torus_name
 from ptmrg.support.aliases import Record
@@ -95,6 +96,12 @@ def quantum_figures(
             plots.stiffness_figure, results, sizes=choice.sizes, residuals=extras["residuals"]
         )
     yield from _possible(drawings, required=True)
+    for ending, part in parts:
+        if comparisons(form, form.groups(part), choice):
+            figure = plots.bias_figure(
+                part, form=form.name, reference=extras["reference"], **choice._asdict()
+            )
+            yield f"{form.figure}_bias{ending}", figure
 
 
 def staircase_figure(results: list[Record]) -> Named:

@@ -1,5 +1,6 @@
 """Figures for a paper. Each function returns a matplotlib Figure, to adjust or to save."""
 
+from ptmrg.plots.bias import bias_figure
 from ptmrg.plots.convergence import dimension_error_figure
 from ptmrg.plots.couplings import coupling_figure, magnetization_figure
 from ptmrg.plots.crossing import collapse_figure, crossing_figure
@@ -15,6 +16,7 @@ from ptmrg.plots.staircase import plot_magnetization_curve
 from ptmrg.plots.tower import tower_figure
 
 __all__ = [
+    "bias_figure",
     "collapse_figure",
     "coupling_figure",
     "crossing_figure",

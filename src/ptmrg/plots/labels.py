@@ -77,6 +77,10 @@ def quantity_axis(key: str) -> str:
     return _QUANTITIES.get(key) or style.plain(key.replace("_", " "))
 
 
+def parameter_axis(key: str) -> str:
+    return f"${_PARAMETERS[key]}$" if key in _PARAMETERS else quantity_axis(key)
+
+
 def equation(name: str, value: str) -> str:
     formula = name.endswith("$") and not name.endswith(r"\$")
     return f"{name[:-1]} = {value}$" if formula else f"{name} = ${value}$"
