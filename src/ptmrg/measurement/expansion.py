@@ -71,9 +71,12 @@ class ExpansionLadder:
     def _wanted(self, found: list[Expanded], aims: Sequence[Aim]) -> tuple[Counter[str], str]:
         """For each χ, how many times the aim it leaves; and why none is wanted, if so."""
         wanted, stopped = Counter[str](), "tolerance"
+        unsettled = ANGLES if ANGLES in found[0].doubts else PLANE
         for each, aim in zip(found, aims, strict=True):
             doubts, goal = Counter(each.doubts), aim(float(each.value))
             size = doubts.pop(SIZE)
+            if not each.settled:
+                wanted |= Counter({unsettled: math.inf})
             if not each.converged or doubts.total() + size <= goal:
                 continue
             if size > goal / 2 and doubts.total() <= _BESIDE_SIZE * size:
@@ -98,7 +101,7 @@ class ExpansionLadder:
                 return self._estimates(method, found, stopped)
             # Beside a χ that cannot rise, the others are worth raising only while they matter.
             stuck = max((wanted[name] for name in barred), default=0.0)
-            free = [x for x, share in wanted.most_common() if x not in barred and share > stuck / 2]
+            free = [x for x, share in wanted.most_common() if x not in barred and share >= stuck / 2]
             if not free:
                 return self._estimates(method, found, barred[max(barred, key=wanted.__getitem__)])
             name = free[0]
@@ -123,7 +126,8 @@ def controlled_size(ket: st.Tensor, problem: Problem, method: Winding) -> Lattic
     sides: tuple[int, ...] = problem.lattice.shape
     while max(sides := tuple(n + 2 * math.ceil(n * (_LARGER - 1) / 2) for n in sides)) <= LARGEST_L:
         try:
-            if problem.on(Lattice(*sides)).contract(ket, method).converged:
+            found = problem.on(Lattice(*sides)).contract(ket, method)
+            if found.converged and math.isfinite(method.error(found, problem.terms)):
                 return Lattice(*sides)
         except ContractionError:
             continue

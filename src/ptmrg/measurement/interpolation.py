@@ -26,7 +26,7 @@ from ptmrg.contraction.winding.evidence import (
     doubts_from,
 )
 from ptmrg.contraction.winding.networks import for_networks
-from ptmrg.contraction.winding.phases import Phase
+from ptmrg.contraction.winding.phases import Phase, above
 from ptmrg.contraction.winding.torus import Torus
 from ptmrg.errors import ContractionError
 from ptmrg.lattice import Lattice
@@ -34,16 +34,17 @@ from ptmrg.measurement.sectors import Parity, Sector
 from ptmrg.networks.double_layer import DoubleLayer
 from ptmrg.operators.terms import Terms
 
+DBG=0
 STEP = math.tau / 13
 GRID = STEP * np.arange(7)
 """The angles, which all sizes and sectors share. Their images continue the same steps."""
 
 # An angle whose ln⟨R(θ)⟩ lies this far below the largest is not needed for the lowest sectors.
 _DEPTH = 15.0
-_LEAST_ANGLES = 4
+_LEAST_ANGLES = 5
 # A dip of ln⟨R(θ)⟩ this deep divides the angles around 0 from those around π.
 _DIP = 7.0
-DEGREE, OTHER_DEGREE = 3, 5  # of the splines, for the value and for its check
+_CUBIC = 4  # the number of nodes that one cubic passes through
 _GAUSS = legendre.leggauss(8)
 _ROUNDING = 1e-12
 # The share of the image's effect that counts as error, and the weight up to which that holds.
@@ -83,8 +84,10 @@ def _or_none(function: Callable[[Sequence[Phase]], Torus], phases: Sequence[Phas
 
 def _height(phases: Sequence[Phase]) -> float:
     """A rough ln|κ|, or NaN if CTMRG finds no pure phase."""
-    pure = [phase for phase in phases if phase.pure(FIRST_CHI)]
-    return max((math.log(abs(phase.at(FIRST_CHI).kappa)) for phase in pure), default=math.nan)
+    for chi in (FIRST_CHI, above(FIRST_CHI)):
+        if pure := [phase for phase in phases if phase.pure(chi)]:
+            return max(math.log(abs(phase.at(chi).kappa)) for phase in pure)
+    return math.nan
 
 
 def needed_angles(heights: np.ndarray, value: float) -> int:
@@ -112,17 +115,22 @@ def branches(heights: np.ndarray, value: float) -> list[list[int]]:
     ]
 
 
-def spline(distances: np.ndarray, data: np.ndarray, at: np.ndarray, degree: int) -> np.ndarray:
-    """In the squared distance from a peak. The real part is even, and the imaginary part odd.
+def interpolated(
+    distances: np.ndarray, data: np.ndarray, at: np.ndarray, checking: bool = False
+) -> np.ndarray:
+    """A polynomial in the squared distance from a peak, which goes on straight beyond the nodes.
 
-    Beyond the last node it goes on straight.
+    The real part is even, and the imaginary part odd. For `checking` it, a cruder curve is used.
     """
-    from scipy.interpolate import make_interp_spline
+    from scipy.interpolate import BarycentricInterpolator, CubicSpline
 
     def through(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        if checking and len(x) <= _CUBIC:  # the spline would be the same polynomial
+            x, y = x[:-1], y[:-1]
         if len(x) < 2:
             return np.ones((len(at), 1)) * y.sum(axis=0)
-        curve = make_interp_spline(x, y, k=min(degree, len(x) - 1))
+        weights = 1 / np.prod(x[:, None] - x + np.eye(len(x)), axis=1)
+        curve = CubicSpline(x, y) if checking else BarycentricInterpolator(x, y, wi=weights)
         beyond = np.maximum(at**2 - x[-1], 0)[:, None] * (y[-1] - y[-2]) / (x[-1] - x[-2])
         return curve(np.minimum(at**2, x[-1])) + beyond
 
@@ -135,7 +143,7 @@ def spline(distances: np.ndarray, data: np.ndarray, at: np.ndarray, degree: int)
     )
 
 
-def _sampled(nodes: Sequence[Node], sites: int, angles: np.ndarray, degree: int) -> Samples:
+def _sampled(nodes: Sequence[Node], sites: int, angles: np.ndarray, checking: bool) -> Samples:
     """One branch at those angles. Its first node is the one nearest to its peak."""
     peak = math.pi if nodes[0].angle else 0.0
     distances, at = np.array([node.angle for node in nodes]) - peak, angles - peak
@@ -147,8 +155,8 @@ def _sampled(nodes: Sequence[Node], sites: int, angles: np.ndarray, degree: int)
     nearest = np.abs(np.abs(at)[:, None] - np.abs(distances)).argmin(axis=1)
     with np.errstate(invalid="ignore", divide="ignore"):
         return Samples(
-            spline(distances, logs, at, degree) + 1j * math.pi * (flips[nearest, None] % 2),
-            spline(distances, np.array([node.torus.values for node in nodes]), at, degree),
+            interpolated(distances, logs, at, checking) + 1j * math.pi * (flips[nearest, None] % 2),
+            interpolated(distances, np.array([node.torus.values for node in nodes]), at, checking),
             np.array([node.torus.winding for node in nodes])[nearest],
         )
 
@@ -207,16 +215,20 @@ class Interpolation:
         top = float(samples.logs[:, 0].real.max())
         sizes = weights * np.exp(samples.logs[:, 0].real - top)
         winding = float(sizes @ samples.winding / sizes.sum())
+        # A check that leaves the sector no weight shows that nothing is known of its value.
+        distances = np.where(norms > 0, values - values[0], math.inf)
+        empty = norms[0] <= 0 and samples.winding.max() <= MOST_WINDING
         return Expanded(
-            norms[0],
-            norms[0] * values[0],
+            abs(norms[0]),
+            abs(norms[0]) * values[0],
             top + math.log(self.sector.multiplicity()),
-            _ROUNDING * sizes.sum(),
+            _ROUNDING * sizes.sum() + (abs(norms[0]) if empty else 0),
             discarded=[nodes[0].torus.discarded],
-            converged=bool(winding <= MOST_WINDING and norms.min() > 0),
-            doubts=doubts_from({check: values[check] - values[0] for check in Check if check}),
+            converged=bool(winding <= MOST_WINDING and norms[0] > 0),
+            doubts=doubts_from({check: distances[check] for check in Check if check}),
             winding=winding,
             correction=nodes[0].torus.correction.real,
+            settled=all(node.torus.converged for node in nodes),
         )
 
     def _parity(self) -> Expanded:
@@ -231,7 +243,7 @@ class Interpolation:
             np.array([node.torus.winding for node in nodes]),
         )
         found = self._result(nodes, angles[: len(nodes)], weights[: len(nodes)], samples)
-        return found.with_more({}, all(node.torus.converged for node in nodes))
+        return found.with_more({}, found.settled)
 
     def _anchored(self, nodes: Sequence[Node], anchor: Torus) -> list[Node]:
         """Each angle's difference from angle 0 at the same χ, plus the `anchor` at a larger χ."""
@@ -266,24 +278,24 @@ class Interpolation:
         found = [[known[k] for k in branch if k in known] for branch in places]
         missed = [k for k in range(len(GRID)) if k not in known]
         whole = not any(heights[k] > heights[0] - _DEPTH / 2 for k in missed if k not in wanted)
-        whole &= len(found[0]) >= _LEAST_ANGLES - 1 and anchor.torus.converged
+        whole &= len(found[0]) >= _CUBIC and anchor.torus.converged
         return [branch for branch in found if branch], anchor.torus, whole
 
     def _continuous(self) -> Expanded:
         (found, anchor, whole), sites = self._branches(), self.lattice.sites
         angles, weights = fine_rule(self.sector, self._highest)
 
-        def both(degree: int) -> tuple[Samples, Samples]:
+        def both(checking: bool) -> tuple[Samples, Samples]:
             """At each angle, the heavier and the lighter of the two fixed points."""
-            first = _sampled(found[0], sites, angles, degree)
-            other = _sampled(found[-1], sites, angles if found[1:] else math.tau - angles, degree)
+            first = _sampled(found[0], sites, angles, checking)
+            other = _sampled(found[-1], sites, angles if found[1:] else math.tau - angles, checking)
             if not found[1:]:  # the image is the conjugate, with the sign of a whole turn
                 logs = other.logs.conj() + 2j * math.pi * self.sector.top
                 other = Samples(logs, other.values.conj(), other.winding)
             wins = (first.logs[:, 0].real >= other.logs[:, 0].real) | (len(found) == 1)
             return _chosen(wins, first, other), _chosen(wins, other, first)
 
-        samples, image = both(DEGREE)
+        samples, image = both(False)
         result = self._result(found[0], angles, weights, samples)
 
         def change(factors: np.ndarray, *parts: Samples) -> float:
@@ -295,8 +307,9 @@ class Interpolation:
         # Angles further than half a step from every node are only extrapolated.
         nodes = np.array([node.angle for branch in found for node in branch])
         covered = np.abs(angles[:, None] - nodes).min(axis=1) <= STEP / 2 * (1 + _ROUNDING)
-        doubt = change(weights, both(OTHER_DEGREE)[0]) + change(weights * covered, samples)
+        doubt = change(weights, both(True)[0]) + change(weights * covered, samples)
         doubt += _IMAGE * change(weights, samples, image)
+        if DBG: print("      interp %.1e cover %.1e image %.1e"%(change(weights, both(True)[0]),change(weights * covered, samples),change(weights, samples, image)), np.array2string(self._sums(angles,weights,samples)[1][1:]-result.value,precision=0,max_line_width=200))
         top = samples.logs[:, 0].real.max()
         main, beside = (weights @ np.exp(x.logs[:, 0].real - top) for x in (samples, image))
         doubts = dict(result.doubts)

@@ -144,7 +144,8 @@ def warn_about(found: Estimate, accuracy: Accuracy, ket: st.Tensor, problem: Pro
             L,
             f"on a torus this small (it is at L={size.label})"
             if size
-            else "at any size, as at a critical point or where the state has a larger unit cell",
+            else "at any size, as at a critical point, in a nearly empty sector, or where the state "
+            "has a larger unit cell",
         )
     elif found.stopped == UNCONVERGED:
         logger.warning(

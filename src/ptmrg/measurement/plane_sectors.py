@@ -14,14 +14,12 @@ from ptmrg.contraction.contractor import Contraction
 from ptmrg.contraction.winding.plane import PlaneAlone
 from ptmrg.lattice import Lattice
 from ptmrg.measurement.interpolation import (
-    DEGREE,
     GRID,
-    OTHER_DEGREE,
     STEP,
     Rotated,
     fine_rule,
+    interpolated,
     needed_angles,
-    spline,
 )
 from ptmrg.measurement.sectors import Sector
 from ptmrg.support.aliases import Traced
@@ -43,12 +41,12 @@ def _count(
     return needed_angles(lattice.sites * (second - first) * (GRID / STEP) ** 2, sector.value)
 
 
-def _interpolated(nodes: np.ndarray, data: Traced, at: np.ndarray, degree: int) -> Traced:
+def _traced(nodes: np.ndarray, data: Traced, at: np.ndarray, checking: bool) -> Traced:
     one = np.eye(len(nodes))
-    even = anp.dot(spline(nodes, one, at, degree), anp.real(data))
+    even = anp.dot(interpolated(nodes, one, at, checking), anp.real(data))
     if not np.iscomplexobj(getval(data)):
         return even
-    return even + 1j * anp.dot(spline(nodes, 1j * one, at, degree).imag, anp.imag(data))
+    return even + 1j * anp.dot(interpolated(nodes, 1j * one, at, checking).imag, anp.imag(data))
 
 
 def on_planes(
@@ -76,14 +74,14 @@ def on_planes(
         logs = logs + 1j * (turns + smooth - given)
     angles, weights = fine_rule(sector, abs(sector.value))
 
-    def sums(weights: np.ndarray, degree: int) -> tuple[Traced, Traced, np.ndarray]:
-        terms = anp.exp(lattice.sites * _interpolated(nodes, logs - logs[0], angles, degree))
+    def sums(weights: np.ndarray, checking: bool) -> tuple[Traced, Traced, np.ndarray]:
+        terms = anp.exp(lattice.sites * _traced(nodes, logs - logs[0], angles, checking))
         terms = terms * weights * sector.character(angles)
-        numerator = anp.sum(terms * _interpolated(nodes, values, angles, degree))
+        numerator = anp.sum(terms * _traced(nodes, values, angles, checking))
         return anp.real(anp.sum(terms)), anp.real(numerator), np.abs(getval(terms))
 
-    norm, numerator, sizes = sums(weights, DEGREE)
-    others = sums(weights, OTHER_DEGREE), sums(weights * (angles < nodes[-1] - STEP / 2), DEGREE)
+    norm, numerator, sizes = sums(weights, False)
+    others = sums(weights, True), sums(weights * (angles < nodes[-1] - STEP / 2), False)
     doubt = sum(abs(getval(x[1] / x[0] - numerator / norm)) for x in others)
     shares = np.bincount(np.minimum(np.round(angles / STEP), len(nodes) - 1).astype(int), sizes)
     shares = shares / shares.sum()

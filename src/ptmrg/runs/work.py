@@ -26,6 +26,7 @@ from ptmrg.optimization.verdicts import ON_INFINITE
 from ptmrg.runs.gaps import SHARED
 from ptmrg.runs.observed import magnetization_fields, stiffness_fields, structure_fields
 from ptmrg.runs.points import Point, digest, sides
+from ptmrg.runs.scan import LIMITS
 from ptmrg.runs.storage import versions
 from ptmrg.runs.tasks import Tell
 from ptmrg.states.peps import PEPS, ansatz_of
@@ -91,15 +92,11 @@ def _shared(task: Optimization, model: Model, result: Result) -> Record:
     tensor = digest(state_document(result.state, origin=False))
     if task.lowest_sector in (None, result.sector) or result.method != Winding.label:
         return {"tensor": tensor}
-    options = {key: task.options.get(key) for key in ("max_seconds", "max_memory")}
+    options: Record = {key: task.options.get(key) for key in LIMITS}
+    options |= {"twist": result.twist, "chi": task.point.chi, "closure": WINDING}
     sectors = [cast(float, result.sector), cast(float, task.lowest_sector)]
     try:
-        own, other = measure_sectors(
-            *(result.state, model, result.L, sectors, result.twist),
-            chi=task.point.chi,
-            closure=WINDING,
-            **options,
-        )
+        own, other = measure_sectors(result.state, model, result.L, sectors, **options)
     except ContractionError:  # this tensor holds nothing of that sector
         return {"tensor": tensor}
     upper, sign = (other, -1) if own["gap"] is None else (own, 1)
@@ -122,7 +119,7 @@ def _optimized(task: Optimization, start: PEPS | None, tell: Tell) -> PEPS:
         callback=record,
     )
     kind = None if result.sector is None else sector_kind(keywords["model"], task.point.twist)
-    more = {
+    more: Record = {
         "seconds": time.perf_counter() - began,
         "sector_kind": kind and kind.kind,
         "symmetry": result.state.symmetry,
@@ -137,7 +134,7 @@ def _optimized(task: Optimization, start: PEPS | None, tell: Tell) -> PEPS:
 def _extra(name: str, task: Optimization, state: PEPS) -> Record:
     point = task.point
     model, L = model_from_settings(point.model), Lattice.of(point.L).L
-    options = {key: task.options.get(key) for key in ("max_seconds", "max_memory")}
+    options = {key: task.options.get(key) for key in LIMITS}
     options |= {"sector": point.sector, "twist": point.twist, "chi": point.chi}
     if name in _OBSERVED:
         closure = None if point.infinite else task.options.get("closure")

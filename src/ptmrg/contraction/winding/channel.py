@@ -12,6 +12,7 @@ the channel is one to its left in the opposite view.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -31,6 +32,8 @@ LEAST_VALUE = 0.01
 _CORNER_CUTOFF = 1e-5
 # A mode's two widenings count as two states if this share of their norm tells them apart.
 _DISTINCT = 0.05
+# A vector that one more column changes by this share is no mode. It gets this many more columns.
+_RESIDUAL, _MOST_COLUMNS = 0.3, 3
 _DEPENDENT = 1e-9  # an overlap this small is what rounding leaves of a dependent vector
 _SINGLY_DEPENDENT = 1e-6  # the same in single precision
 
@@ -203,10 +206,30 @@ class Channel:
             lefts = modes.combined(twice, a / values)
             return list(map(Mode, values, lefts, map(_mirrored, lefts)))
         rights = run_all(single.opposite.across_two, modes.combined(rights, b))
-        overlap, matrix = (modes.overlaps(x, rights) for x in (once, twice))
-        values, a, b = modes.ritz(overlap, matrix, _SINGLY_DEPENDENT)
-        rights = run_all(single.opposite.across_two, rights)
-        return list(map(Mode, values, modes.combined(twice, a), modes.combined(rights, b)))
+        least = min(abs(mode.value) for mode in narrow) / 2
+        return single._two_sided(once, twice, rights, least)
+
+    def _two_sided(
+        self, lefts: list[st.Tensor], images: list[st.Tensor], rights: list[st.Tensor], least: float
+    ) -> list[Mode]:
+        """The modes above that modulus, from left vectors, their `images` and right vectors.
+
+        Two different subspaces can give values that the channel does not have. Their vectors are
+        no eigenvectors, and more columns remove them.
+        """
+        for turn in range(_MOST_COLUMNS):
+            images = run_all(self.across_two, lefts) if turn else images
+            overlap, matrix = (modes.overlaps(x, rights) for x in (lefts, images))
+            values, a, b = modes.ritz(overlap, matrix, _SINGLY_DEPENDENT)
+            if not (kept := np.abs(values) > least).any():
+                return []
+            values, a, b = values[kept], a[:, kept], b[:, kept]
+            before, lefts = modes.combined(lefts, a), modes.combined(images, a / values)
+            rights = run_all(self.opposite.across_two, modes.combined(rights, b / values))
+            true = [st.norm(x - y) < _RESIDUAL * st.norm(x) for x, y in zip(before, lefts, strict=True)]
+            if all(ok or abs(x) < 2 * least for ok, x in zip(true, values, strict=True)):
+                break
+        return list(itertools.compress(map(Mode, values, lefts, rights), true))
 
     def diagonal_value(self) -> float:
         """By how much correlations fall over one step along the view's diagonal.

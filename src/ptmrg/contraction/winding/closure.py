@@ -37,6 +37,7 @@ def expanded(torus: Torus) -> Expanded:
         doubts=doubts_from({check: values[check] - values[0] for check in Check if check}),
         winding=torus.winding,
         correction=torus.correction.real,
+        settled=torus.converged,
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,8 +18,8 @@ from ptmrg.contraction.winding.loops import Loops, exponent, loops_of, windings
 from ptmrg.contraction.winding.phases import Phase
 from ptmrg.lattice import DOWN, RIGHT, Lattice, Offset, Wave
 
-# The share of an estimate for a distant pair that counts as its error.
-_ESTIMATED = 1.0
+# Each other loop may change a distant pair by this share of what its own cylinder suggests.
+_UNEXPLAINED = 0.25
 # With fewer modes, the logarithm of the cut rises by this share of the way to the heaviest mode's.
 _FEWER = 0.25
 _NEGLIGIBLE = 30  # an image whose exponent exceeds this
@@ -142,22 +143,34 @@ class Corrections:
         """
         axis, (own, other) = int(not pair.offset[0]), self._loops
         own, other = (other, own) if axis else (own, other)
-        value = np.sum(self._density(pair.offset, axis, _only(own, ~own.oblique)) * pair.matrix)
-        shift = self._density(SAME_SITE, axis, _only(own, own.oblique))
-        shift = shift + self._density(SAME_SITE, 1 - axis, other)
-        site = cylinders.plane_site(self.phase, self.chi)
-        shifted = site @ pair.matrix @ shift + shift @ pair.matrix @ site
-        rates, images, unsigned = cylinders.decay_rates(self.phase, self.chi), [], 0.0
-        for winding in (each for each in windings(self.lattice) if each[1 - axis]):
-            for sign in (1, -1):
-                end = [x + sign * w for x, w in zip(pair.offset, winding, strict=True)]
-                if (whole := exponent(rates, *end)) < _NEGLIGIBLE:
-                    distance = whole / rates[DOWN if axis else RIGHT]
-                    images.append(self._connected(pair, axis, distance, end[axis] % 2))
-                    # After an odd number of steps across the axis, an image's sign is unknown.
-                    unsigned += 2 * abs(images[-1]) * (end[1 - axis] % 2)
-        doubt = _ESTIMATED * (abs(shifted) + sum(map(abs, images))) + unsigned
-        return value + shifted + sum(images), doubt
+        site, side = cylinders.plane_site(self.phase, self.chi), self.lattice.shape[axis]
+        straight, oblique = _only(own, ~own.oblique), _only(own, own.oblique)
+
+        def shifted(axis: int, loops: Loops) -> complex:
+            shift = self._density(SAME_SITE, axis, loops)
+            return site @ pair.matrix @ shift + shift @ pair.matrix @ site
+
+        value = np.sum(self._density(pair.offset, axis, straight) * pair.matrix)
+        shift, distance = shifted(axis, oblique) + shifted(1 - axis, other), max(pair.offset)
+        rates, images, doubt = cylinders.decay_rates(self.phase, self.chi), 0j, abs(shift)
+        rate = rates[DOWN if axis else RIGHT]
+        # What shifts and images leave unexplained on the own cylinder is a guide to other loops.
+        unexplained = value - shifted(axis, straight) - self._images(pair.matrix, axis, distance)
+        for winding, sign in itertools.product(windings(self.lattice), (1, -1)):
+            end = [x + sign * w for x, w in zip(pair.offset, winding, strict=True)]
+            if end[1 - axis] and (whole := exponent(rates, *end)) < _NEGLIGIBLE:
+                image = self._connected(pair, axis, whole / rate, end[axis] % 2)
+                # After an odd number of steps across the axis, an image's sign is unknown.
+                images, doubt = images + image, doubt + abs(image) * (1 + 2 * (end[1 - axis] % 2))
+                beside = math.exp(min(rate * (side - distance) - whole, 0))
+                doubt += _UNEXPLAINED * abs(unexplained) * beside
+        return value + shift + images, doubt
+
+    def _images(self, matrix: np.ndarray, axis: int, distance: int) -> complex:
+        """The plane's correlations with the second site's nearest images along the axis."""
+        side = self.lattice.shape[axis]
+        ends = (n * side + x for n in (1, 2, 3) for x in (-distance, distance))
+        return sum(self._on_axis(matrix, axis, end) for end in ends)
 
     def row_sum(self, matrix: np.ndarray, wave: Wave) -> complex:
         """How much each axis's cylinder changes the sum of the connected correlations around it.
@@ -172,10 +185,8 @@ class Corrections:
                 offset = (0, distance) if axis else (distance, 0)
                 density = self._density(offset, axis, own) + np.outer(site, site)
                 density = density - np.outer(shifted, shifted)
-                images = [n * side + x for n in (1, 2, 3) for x in (-distance, distance)]
-                seen = sum(self._on_axis(matrix, axis, image) for image in images)
                 count = wave[axis] ** distance * (1 if 2 * distance == side else 2)
-                change += count * (np.sum(density * matrix) - seen)
+                change += count * (np.sum(density * matrix) - self._images(matrix, axis, distance))
         return change
 
     def of(self, pairs: Sequence[Pair]) -> Correction:

@@ -66,6 +66,8 @@ class Expanded(Contraction):
     """The mean number of loops around the torus."""
     correction: float = 0.0
     """The part of the value that the loops make."""
+    settled: bool = True
+    """Whether CTMRG found the plane's fixed point, which a larger χ may yet do."""
 
     def with_more(self, doubts: Mapping[str, float], converged: bool) -> Expanded:
         """With those doubts in place of its own, and controlled only if both say so."""

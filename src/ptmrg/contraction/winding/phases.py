@@ -10,7 +10,7 @@ import contextlib
 import functools
 import math
 from collections.abc import Callable, Hashable, Iterator
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Concatenate, NamedTuple, ParamSpec, TypeVar, cast
 
 import numpy as np
 
@@ -23,7 +23,8 @@ from ptmrg.errors import ContractionError
 from ptmrg.networks.double_layer import DoubleLayer
 from ptmrg.support.tensors import with_arrows, without_blocks
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Arguments = ParamSpec("Arguments")
+Outcome = TypeVar("Outcome")
 
 RATIO = 1.5
 LOWEST_CHI = 11
@@ -45,17 +46,19 @@ def above(chi: int) -> int:
     return round(chi * RATIO)
 
 
-def kept(function: Function) -> Function:
+def kept(
+    function: Callable[Concatenate[Phase, Arguments], Outcome],
+) -> Callable[Concatenate[Phase, Arguments], Outcome]:
     """The function's first argument, a `Phase`, keeps each result for later sizes and sectors."""
 
     @functools.wraps(function)
-    def recall(phase: Phase, *arguments: Hashable) -> object:
-        key = function.__qualname__, *arguments
+    def recall(phase: Phase, /, *arguments: Arguments.args, **named: Arguments.kwargs) -> Outcome:
+        key = function.__qualname__, *arguments, *named.items()
         if key not in phase.known:
-            phase.known[key] = function(phase, *arguments)
-        return phase.known[key]
+            phase.known[key] = function(phase, *arguments, **named)
+        return cast(Outcome, phase.known[key])
 
-    return cast(Function, recall)
+    return recall
 
 
 class Plane(NamedTuple):

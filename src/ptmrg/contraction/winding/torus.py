@@ -164,6 +164,8 @@ class Expansion:
         lost = MARGIN * (plane.discarded**POWER + plane.remainder)
         values[Check.PLANE_CUT] += lost * width(self.terms)
         values[Check.PLANE_CUT] += connected * (math.sqrt(plane.discarded) + unsummed(plane))
+        if winding and not phase.pure(self.cylinder_chi):
+            values[Check.COARSE_CYLINDERS] += width(self.terms)
         values[Check.ESTIMATES] += corrections[Check.NOTHING].doubt
         values[Check.ESTIMATES] += self._sum_doubt(phase, winding, connected)
         return Torus(
