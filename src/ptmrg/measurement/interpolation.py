@@ -34,7 +34,6 @@ from ptmrg.measurement.sectors import Parity, Sector
 from ptmrg.networks.double_layer import DoubleLayer
 from ptmrg.operators.terms import Terms
 
-DBG=0
 STEP = math.tau / 13
 GRID = STEP * np.arange(7)
 """The angles, which all sizes and sectors share. Their images continue the same steps."""
@@ -309,7 +308,6 @@ class Interpolation:
         covered = np.abs(angles[:, None] - nodes).min(axis=1) <= STEP / 2 * (1 + _ROUNDING)
         doubt = change(weights, both(True)[0]) + change(weights * covered, samples)
         doubt += _IMAGE * change(weights, samples, image)
-        if DBG: print("      interp %.1e cover %.1e image %.1e"%(change(weights, both(True)[0]),change(weights * covered, samples),change(weights, samples, image)), np.array2string(self._sums(angles,weights,samples)[1][1:]-result.value,precision=0,max_line_width=200))
         top = samples.logs[:, 0].real.max()
         main, beside = (weights @ np.exp(x.logs[:, 0].real - top) for x in (samples, image))
         doubts = dict(result.doubts)

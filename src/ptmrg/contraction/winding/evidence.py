@@ -20,7 +20,7 @@ PLANE, ANGLES, CYLINDERS = "chi", "angle_chi", "cylinder_chi"
 SIZE = "size"
 """The torus is too small beside the correlation length, which no effort can mend."""
 
-MOST_WINDING = 0.5
+MOST_WINDING = 0.4
 """Beyond this mean number of loops around the torus, the expansion is not controlled."""
 
 

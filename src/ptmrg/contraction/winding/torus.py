@@ -27,12 +27,15 @@ _FAR = 36
 _LEAST_CHI = 7  # an environment with fewer states than this is exact
 # A phase whose ln Z lies this far below another's has no weight.
 _NO_WEIGHT = 36
-# Two loops that cross change each other's weight by about this much, as in the Ising model.
-_CROSSING = 2.0
+# Each other loop changes a loop's weight by this much. The Ising model, whose loops repel each
+# other as much as any can, has 1.2.
+_CROSSING = 1.5
 # A pair of walls between phases changes a term that lies within this many sites of one.
 _WALL_REACH = 8
 # An environment with this many states resolves the correction to this share at best.
 _DISCRETE_CHI, _DISCRETE = 16, 0.03
+# The plane has a longer correlation length, and this share of what that would add counts too.
+_LONGER = 0.15
 # The loops change a sum over all pairs as they do this many rows for each correlation length.
 _ROWS = 4.0
 # Fewer loops than this are not worth that sum. It then changes by at most the second number times
@@ -119,6 +122,15 @@ class Expansion:
         rows = sum(best.row_sum(self._operator(term.matrix), term.wave) for term in sums)
         return nearby + _ROWS * (1 + length) * abs(rows) / self.lattice.sites
 
+    def _unresolved(self, phase: Phase) -> float:
+        """The share of the correction that the cylinders' few states are likely to miss."""
+        own, plane = phase.at(self.cylinder_chi), phase.at(self.chi)
+        share = _DISCRETE * min(_DISCRETE_CHI / own.states, 1.0) ** 2
+        if not 0 < own.length < plane.length:
+            return share
+        longer = min(self.lattice.shape) * (1 / own.length - 1 / plane.length)
+        return share + _LONGER * math.expm1(min(longer, _FAR))
+
     def _corrections(self, phase: Phase) -> tuple[dict[Check, Correction], float]:
         """For the checks that change the loops, with the mean number of loops."""
         if min(self.lattice.shape) > _FAR * phase.at(self.chi).length + 2 * self._reach:
@@ -154,10 +166,10 @@ class Expansion:
             logs[check] = found.log_z
             values[check] = found.value + self._unconnected(phase, self.chi, found.site) - unshifted
         correction, on_plane = values[Check.NOTHING], self._on_plane(phase, self.chi)
-        states = phase.at(self.cylinder_chi).states
+        values[Check.INTERACTION] *= 1 + _CROSSING * winding
+        logs[Check.INTERACTION] += _CROSSING * winding**2
         for array in (logs, values):
-            array[Check.INTERACTION] *= 1 + _CROSSING * winding
-            array[Check.DISCRETE] *= 1 + _DISCRETE * min(_DISCRETE_CHI / states, 1.0) ** 2
+            array[Check.DISCRETE] *= 1 + (self._unresolved(phase) if winding else 0)
         logs[Check.COARSE_PLANE] += sites * np.log(phase.at(coarse).kappa / plane.kappa)
         values[Check.COARSE_PLANE] += self._on_plane(phase, coarse) - on_plane
         connected = np.abs(self._connected(phase, self.chi)).sum()
