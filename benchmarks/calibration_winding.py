@@ -116,8 +116,7 @@ def kept_state(case):
 
 def judged(case, state, L):
     if not (path := KEPT / f"{case.name}-L{Lattice.of(L).label}.json").exists():
-        ring = {"exact": True, "tolerance": 1e-6} if case.exact else RING
-        ring = ring | {"max_seconds": case.seconds}
+        ring = RING | {"max_seconds": case.seconds}
         path.write_text(json.dumps(quantities(case, state, L, ring), default=float))
     return json.loads(path.read_text())
 

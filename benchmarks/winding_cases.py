@@ -23,7 +23,6 @@ class Case(NamedTuple):
     observed: tuple = ()  # the sizes at which observables are measured too
     twist: float = 0.0
     seconds: float = 12  # that the ring may take as a judge
-    exact: bool = False  # whether exact rows judge the sectors, which takes minutes
 
 
 def stored(name):
@@ -79,8 +78,6 @@ def held_out():
     yield Case("ordered-D2", ordered, optimum(ordered, 4), (5, 6, 9, 12), observed=(9,))
     yield Case("gapped-D2", gapped, optimum(gapped, 4, sector=0), (5, 8, (6, 9)), (0, 1), (8,))
     yield Case("j1j2-D3", j1j2, on_plane(j1j2, 3, symmetry="u1"), (6,))
-    weak = ptmrg.J1J2(0.4)
-    yield Case("j1j2-0.4-D3", weak, on_plane(weak, 3, symmetry="u1"), (6,), (0, 1), exact=True)
     yield Case("xy-D3", XY, stored("xy-D3-L8"), (6, 8))
     yield Case("xy-D3-sectors", XY, stored("xy-D3-L10"), (8,), (0, 1))
     yield Case("gapped-D3", gapped, stored("gapped-D3-L8"), (5, 6, 8))

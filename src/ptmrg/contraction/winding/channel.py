@@ -118,8 +118,10 @@ class Channel:
             found.append(st.einsum("pyblx,qxlby->pq", *columns))
         return [density.to_dense() for density in found]
 
-    def site_density(self, mode: Mode) -> np.ndarray:
-        return st.einsum("pylx,xly->p", self.across_one(mode.left, True), mode.right).to_dense()
+    def passage(self, before: Mode, after: Mode) -> np.ndarray:
+        """The leg p of a site at which one mode turns into another."""
+        column = self.across_one(before.left, True)
+        return st.einsum("pylx,xly->p", column, after.right).to_dense()
 
     def row_densities(self, mode: Mode, count: int) -> np.ndarray:
         """The legs p of two sites in one row, at each distance from 1 to `count`."""

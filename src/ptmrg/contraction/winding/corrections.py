@@ -119,12 +119,23 @@ class Corrections:
     def _whole(self, offset: Offset) -> np.ndarray:
         return self._density(offset, 0, self._loops[0]) + self._density(offset, 1, self._loops[1])
 
+    def _around(self, axis: int, distance: int) -> np.ndarray:
+        """What an axis's own cylinder adds to the density of two sites on that axis.
+
+        The way round between distant sites is short, and modes below the cut carry some of the
+        correlation along it. The plane knows how much.
+        """
+        loops, offset = self._loops[axis], (0, distance) if axis else (distance, 0)
+        found = self._density(offset, axis, _only(loops, ~loops.oblique))
+        where, rest = (self.phase, self.chi, axis), self.lattice.shape[axis] - distance
+        values, parts = cylinders.narrow_spectrum(*where).values, cylinders.carriers(*where)
+        weights = (np.abs(values) > self._cut(axis)) * values ** (rest - 1)
+        carried = np.tensordot(weights[1:], parts[1:], 1)
+        return found + (cylinders.connected_row(*where, rest) - carried).T
+
     def _on_axis(self, matrix: np.ndarray, axis: int, distance: int) -> complex:
         """The connected correlation on the plane."""
-        site = cylinders.plane_site(self.phase, self.chi)
-        density = cylinders.plane_row(self.phase, self.chi, axis, distance)
-        density = density / (self.identity @ density @ self.identity) - np.outer(site, site)
-        return np.sum(density * matrix)
+        return np.sum(cylinders.connected_row(self.phase, self.chi, axis, distance) * matrix)
 
     def _connected(self, pair: Pair, axis: int, distance: float, parity: int) -> complex:
         """The same at any distance, from the two nearest whole ones of that parity."""
@@ -143,14 +154,14 @@ class Corrections:
         """
         axis, (own, other) = int(not pair.offset[0]), self._loops
         own, other = (other, own) if axis else (own, other)
-        site, side = cylinders.plane_site(self.phase, self.chi), self.lattice.shape[axis]
+        site, side = cylinders.leading_site(self.phase, self.chi, axis), self.lattice.shape[axis]
         straight, oblique = _only(own, ~own.oblique), _only(own, own.oblique)
 
         def shifted(axis: int, loops: Loops) -> complex:
             shift = self._density(SAME_SITE, axis, loops)
             return site @ pair.matrix @ shift + shift @ pair.matrix @ site
 
-        value = np.sum(self._density(pair.offset, axis, straight) * pair.matrix)
+        value = np.sum(self._around(axis, max(pair.offset)) * pair.matrix)
         shift, distance = shifted(axis, oblique) + shifted(1 - axis, other), max(pair.offset)
         rates, images, doubt = cylinders.decay_rates(self.phase, self.chi), 0j, abs(shift)
         rate = rates[DOWN if axis else RIGHT]
@@ -177,13 +188,13 @@ class Corrections:
 
         The plane's sum is taken over the same sites and all of their images along that axis.
         """
-        site, change = cylinders.plane_site(self.phase, self.chi), 0j
+        change = 0j
         for axis, (loops, side) in enumerate(zip(self._loops, self.lattice.shape, strict=True)):
             own = _only(loops, ~loops.oblique)
+            site = cylinders.leading_site(self.phase, self.chi, axis)
             shifted = site + self._density(SAME_SITE, axis, own)
             for distance in range(1, side // 2 + 1):
-                offset = (0, distance) if axis else (distance, 0)
-                density = self._density(offset, axis, own) + np.outer(site, site)
+                density = self._around(axis, distance) + np.outer(site, site)
                 density = density - np.outer(shifted, shifted)
                 count = wave[axis] ** distance * (1 if 2 * distance == side else 2)
                 change += count * (np.sum(density * matrix) - self._images(matrix, axis, distance))

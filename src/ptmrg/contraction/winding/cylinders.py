@@ -14,7 +14,7 @@ import numpy as np
 from ptmrg.contraction.winding.channel import LEAST_VALUE, Channel
 from ptmrg.contraction.winding.modes import Mode
 from ptmrg.contraction.winding.phases import Phase, kept
-from ptmrg.lattice import ANTIDIAGONAL, DIAGONAL, DOWN, RIGHT, Offset
+from ptmrg.lattice import ANTIDIAGONAL, DIAGONAL, DOWN, LARGEST_L, RIGHT, Offset
 from ptmrg.support.threads import run_all
 
 SAME_SITE: Offset = (0, 0)
@@ -53,7 +53,7 @@ def channel_of(phase: Phase, chi: int, axis: int) -> tuple[Channel, Mode]:
 @kept
 def plane_site(phase: Phase, chi: int) -> np.ndarray:
     channel, mode = channel_of(phase, chi, 0)
-    return channel.site_density(mode)
+    return channel.passage(mode, mode)
 
 
 @kept
@@ -74,10 +74,14 @@ def _plane_row(phase: Phase, chi: int, axis: int, count: int) -> np.ndarray:
     return channel.row_densities(mode, count)
 
 
+def _capped(phase: Phase, chi: int, distance: int) -> int:
+    """Beyond some distance, two sites no longer notice each other."""
+    return min(distance, math.ceil(2 + _LENGTHS * min(phase.at(chi).length, LARGEST_L)))
+
+
 def plane_row(phase: Phase, chi: int, axis: int, distance: int) -> np.ndarray:
-    """Two sites on that axis."""
-    if distance > (far := 2 + _LENGTHS * phase.at(chi).length):
-        distance = math.ceil(far)
+    """Two sites on that axis, up to a factor."""
+    distance = _capped(phase, chi, distance)
     return _plane_row(phase, chi, _axis(phase, axis), _enough(distance))[distance - 1]
 
 
@@ -116,13 +120,46 @@ def wide_spectrum(phase: Phase, chi: int, axis: int, diagonals: bool) -> Spectru
 @kept
 def _site_densities(phase: Phase, chi: int, axis: int) -> np.ndarray:
     channel = channel_of(phase, chi, axis)[0]
-    return np.array([channel.site_density(mode) for mode in _narrow(phase, chi, axis)[0]])
+    return np.array([channel.passage(mode, mode) for mode in _narrow(phase, chi, axis)[0]])
 
 
 @kept
 def _row_densities(phase: Phase, chi: int, axis: int, count: int) -> np.ndarray:
     channel, modes = channel_of(phase, chi, axis)[0], _narrow(phase, chi, axis)[0]
     return np.array(run_all(lambda mode: channel.row_densities(mode, count), modes))
+
+
+@kept
+def _connected_row(phase: Phase, chi: int, axis: int, count: int) -> np.ndarray:
+    channel, mode = channel_of(phase, chi, axis)[0], _narrow(phase, chi, axis)[0][0]
+    scales = mode.value ** np.arange(2, count + 2)
+    site = leading_site(phase, chi, axis)
+    return channel.row_densities(mode, count) / scales[:, None, None] - np.outer(site, site)
+
+
+def leading_site(phase: Phase, chi: int, axis: int) -> np.ndarray:
+    """One site's density in the channel's leading mode, which is what the other modes differ from."""
+    own = _axis(phase, axis)
+    return _site_densities(phase, chi, own)[0] / _narrow(phase, chi, own)[0][0].value
+
+
+def connected_row(phase: Phase, chi: int, axis: int, distance: int) -> np.ndarray:
+    """Two sites' density in that mode, less the product of their own."""
+    distance = _capped(phase, chi, distance)
+    return _connected_row(phase, chi, _axis(phase, axis), _enough(distance))[distance - 1]
+
+
+@kept
+def _carriers(phase: Phase, chi: int, axis: int) -> np.ndarray:
+    channel, (modes, _) = channel_of(phase, chi, axis)[0], _narrow(phase, chi, axis)
+    plane = modes[0]
+    found = [np.outer(channel.passage(plane, x), channel.passage(x, plane)) for x in modes]
+    return np.array(found) / plane.value**2
+
+
+def carriers(phase: Phase, chi: int, axis: int) -> np.ndarray:
+    """Each mode's part in the plane's density of two neighbours, which it carries further."""
+    return _carriers(phase, chi, _axis(phase, axis))
 
 
 def mode_densities(
