@@ -26,7 +26,7 @@ def levels(options, L):
     """The singlet and the triplet, as `ptmrg measure` prints them."""
     path = options.out / f"levels-L{L}.json"
     if not path.exists():
-        words = ["measure", options.state, "-L", L, "--sector", 0, 1, "--json"]
+        words = ["measure", options.state, "-L", L, "--sector", 0, 1, "--json", "--closure", "ring"]
         command = [sys.executable, "-m", "ptmrg", *words, "--max-seconds", options.max_seconds]
         path.write_bytes(subprocess.check_output(map(str, command)))
     return ptmrg.runs.load_results(path)

@@ -50,7 +50,8 @@ def extrapolate(name, points):
 def measured(row):
     for L in PAPER[row]:
         state = ptmrg.load_state(f"{row}-L{L}")
-        yield dataclasses.asdict(ptmrg.measure(state, MODELS[row.partition("-")[0]], L))
+        model = MODELS[row.partition("-")[0]]
+        yield dataclasses.asdict(ptmrg.measure(state, model, L, closure="ring"))
 
 
 def show(row, results):

@@ -23,7 +23,7 @@ def measure_seconds(L: float, D: int) -> float:
 
 def expansion_seconds(D: int) -> float:
     """How long the winding expansion may go on raising χ, on a torus of any size."""
-    return 30 * max(1, D / 3) ** 4
+    return 15 * max(1, D / 3) ** 5
 
 
 def ring_comes_first(D: int, side: int) -> bool:

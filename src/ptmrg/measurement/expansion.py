@@ -18,16 +18,16 @@ from ptmrg.errors import ContractionError
 from ptmrg.lattice import LARGEST_L, Lattice
 from ptmrg.measurement.ladder import Budget, Estimate
 from ptmrg.measurement.problem import Problem
+from ptmrg.measurement.projection import Projected
 from ptmrg.operators.terms import worst_case
 
 logger = logging.getLogger(__name__)
 
 UNCONTROLLED = "uncontrolled"
 
-# No χ is worth raising once all of them together limit the error less than this share of the size.
-_BESIDE_SIZE = 0.5
 # A χ has nothing more to give when this many rises in a row each leave this share of its error.
 _PATIENCE, _NO_GAIN = 2, 0.8
+_GAP_ROUNDING = 0.01  # both levels come from the same numbers, so most of the rounding cancels
 _GROWTH = 3.5  # of the time, from one rung to the next
 _LARGER = 1.25  # from one size to the next, in the search for one where the expansion is controlled
 
@@ -56,7 +56,9 @@ class ExpansionLadder:
     def _estimates(self, method: Winding, found: list[Expanded], stopped: str) -> list[Estimate]:
         estimates = []
         for problem, each in zip(self.problems, found, strict=True):
-            value, error = float(each.value), problem.error(self.ket, method, each)
+            gap = isinstance(problem, Projected) and problem.baseline is not None
+            rounding = problem.rounding() * (_GAP_ROUNDING if gap else 1)
+            value, error = float(each.value), method.error(each, problem.terms) + rounding
             if each.converged and math.isfinite(error):
                 estimates.append(Estimate(value, error, method, stopped=stopped))
             else:
@@ -79,7 +81,7 @@ class ExpansionLadder:
                 wanted |= Counter({unsettled: math.inf})
             if not each.converged or doubts.total() + size <= goal:
                 continue
-            if size > goal / 2 and doubts.total() <= _BESIDE_SIZE * size:
+            if size > goal / 2 and doubts.total() <= size:  # no χ could even halve the error
                 stopped = SIZE
                 continue
             wanted |= Counter({name: doubt / goal for name, doubt in doubts.items()})
@@ -101,7 +103,9 @@ class ExpansionLadder:
                 return self._estimates(method, found, stopped)
             # Beside a χ that cannot rise, the others are worth raising only while they matter.
             stuck = max((wanted[name] for name in barred), default=0.0)
-            free = [x for x, share in wanted.most_common() if x not in barred and share >= stuck / 2]
+            free = [
+                x for x, share in wanted.most_common() if x not in barred and share >= stuck / 2
+            ]
             if not free:
                 return self._estimates(method, found, barred[max(barred, key=wanted.__getitem__)])
             name = free[0]

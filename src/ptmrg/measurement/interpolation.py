@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +43,6 @@ _DEPTH = 15.0
 _LEAST_ANGLES = 5
 # A dip of ln⟨R(θ)⟩ this deep divides the angles around 0 from those around π.
 _DIP = 7.0
-_CUBIC = 4  # the number of nodes that one cubic passes through
 _GAUSS = legendre.leggauss(8)
 _ROUNDING = 1e-12
 # The share of the image's effect that counts as error, and the weight up to which that holds.
@@ -123,22 +122,28 @@ def interpolated(
     """
     from scipy.interpolate import BarycentricInterpolator, CubicSpline
 
-    def through(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        if checking and len(x) <= _CUBIC:  # the spline would be the same polynomial
-            x, y = x[:-1], y[:-1]
+    def polynomial(x: np.ndarray, y: np.ndarray, points: np.ndarray) -> np.ndarray:
         if len(x) < 2:
-            return np.ones((len(at), 1)) * y.sum(axis=0)
+            return np.ones((len(points), 1)) * y.sum(axis=0)
         weights = 1 / np.prod(x[:, None] - x + np.eye(len(x)), axis=1)
-        curve = CubicSpline(x, y) if checking else BarycentricInterpolator(x, y, wi=weights)
-        beyond = np.maximum(at**2 - x[-1], 0)[:, None] * (y[-1] - y[-2]) / (x[-1] - x[-2])
-        return curve(np.minimum(at**2, x[-1])) + beyond
+        return BarycentricInterpolator(x, y, wi=weights)(points)
+
+    def through(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        if len(x) < 2:
+            return polynomial(x, y, at)
+        points = np.minimum(at**2, x[-1])
+        curve = polynomial(x, y, points)
+        if checking:  # without the last node, and with a spline where only that node reaches
+            inner = (points <= x[-2])[:, None]
+            curve = np.where(inner, polynomial(x[:-1], y[:-1], points), CubicSpline(x, y)(points))
+        return curve + (at**2 - points)[:, None] * (y[-1] - y[-2]) / (x[-1] - x[-2])
 
     even = through(distances**2, data.real)
     if not np.iscomplexobj(data):
         return even
     away = distances != 0
     return even + 1j * at[:, None] * through(
-        distances[away] ** 2, (data.imag.T / distances).T[away]
+        distances[away] ** 2, data.imag[away] / distances[away, None]
     )
 
 
@@ -277,7 +282,7 @@ class Interpolation:
         found = [[known[k] for k in branch if k in known] for branch in places]
         missed = [k for k in range(len(GRID)) if k not in known]
         whole = not any(heights[k] > heights[0] - _DEPTH / 2 for k in missed if k not in wanted)
-        whole &= len(found[0]) >= _CUBIC and anchor.torus.converged
+        whole &= len(found[0]) >= _LEAST_ANGLES - 1 and anchor.torus.converged
         return [branch for branch in found if branch], anchor.torus, whole
 
     def _continuous(self) -> Expanded:
@@ -294,7 +299,7 @@ class Interpolation:
             wins = (first.logs[:, 0].real >= other.logs[:, 0].real) | (len(found) == 1)
             return _chosen(wins, first, other), _chosen(wins, other, first)
 
-        samples, image = both(False)
+        (samples, image), crude = both(False), both(True)[0]
         result = self._result(found[0], angles, weights, samples)
 
         def change(factors: np.ndarray, *parts: Samples) -> float:
@@ -306,7 +311,7 @@ class Interpolation:
         # Angles further than half a step from every node are only extrapolated.
         nodes = np.array([node.angle for branch in found for node in branch])
         covered = np.abs(angles[:, None] - nodes).min(axis=1) <= STEP / 2 * (1 + _ROUNDING)
-        doubt = change(weights, both(True)[0]) + change(weights * covered, samples)
+        doubt = change(weights, crude) + change(weights * covered, samples)
         doubt += _IMAGE * change(weights, samples, image)
         top = samples.logs[:, 0].real.max()
         main, beside = (weights @ np.exp(x.logs[:, 0].real - top) for x in (samples, image))
@@ -314,6 +319,9 @@ class Interpolation:
         doubts[ANGLES] = doubts.pop(PLANE)
         doubts[PLANE] = 0.0 if self.baseline else expanded(anchor).doubts[PLANE]
         doubts[SIZE] += doubt
+        # A sector that the interpolation's own error could fill is empty.
+        norm = (weights * self.sector.character(angles) @ np.exp(crude.logs[:, 0] - top)).real
+        result = replace(result, floor=result.floor + abs(norm - result.norm) * result.converged)
         return result.with_more(doubts, whole and beside <= _MOST_IMAGE * main)
 
     def projected(self) -> Expanded:

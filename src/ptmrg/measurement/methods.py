@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import symtn as st
 from ptmrg import defaults
-from ptmrg.contraction.choice import WINDING
 from ptmrg.contraction.ring.closure import RingClosure
 from ptmrg.contraction.winding.closure import FIRST_CHI, Winding
 from ptmrg.contraction.winding.evidence import SIZE
@@ -78,7 +77,7 @@ def chosen(
 ) -> Sequence[Estimate]:
     """By the method that the user named, or else by the one whose error is the smaller."""
     lattice, D = problem.lattice, ket.shape[1]
-    if accuracy.closure == WINDING:
+    if isinstance(accuracy.first(ket, lattice), Winding):
         return winding(accuracy)
     budget, began = accuracy.budget(lattice, D), time.perf_counter()
     if not accuracy.free(lattice) or problem.quick_and_exact(ket, budget.memory):
@@ -144,8 +143,8 @@ def warn_about(found: Estimate, accuracy: Accuracy, ket: st.Tensor, problem: Pro
             L,
             f"on a torus this small (it is at L={size.label})"
             if size
-            else "at any size, as at a critical point, in a nearly empty sector, or where the state "
-            "has a larger unit cell",
+            else "at any size, as at a critical point, in a nearly empty sector, or where the "
+            "state has a larger unit cell",
         )
     elif found.stopped == UNCONVERGED:
         logger.warning(

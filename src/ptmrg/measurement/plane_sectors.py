@@ -60,7 +60,10 @@ def on_planes(
 
     def packed(angle: float, kets: Sequence[st.Tensor]) -> Traced:
         network = networks(kets[0], angle)
-        return method.per_site(network.layer, network.terms, lattice).packed()
+        # A complex state has a real network at angle 0, and the results need one type.
+        return method.per_site(network.layer, network.terms, lattice).packed() + np.zeros(
+            1, ket.dtype
+        )
 
     nodes = GRID[: _count(networks, ket, lattice, sector, method)]
     found = list(

@@ -9,6 +9,7 @@ from __future__ import annotations
 import logging
 import math
 from dataclasses import replace
+from typing import cast
 
 from ptmrg.contraction.contractor import chi_of
 from ptmrg.contraction.ctmrg.closure import CTMRG
@@ -76,8 +77,19 @@ class _Progress:
             plain = earlier.objective(descent.point.x, CTMRG(method.chi), SELECTION)
             gradient = gradient - plain.gradient
         gain, label = descent.likely_gain(gradient), self.plan.setting.lattice.label
-        logger.info("L=%s: a descent of its own promises a gain of %.1e", label, gain)
+        if isinstance(method, PlaneAlone):
+            # The planes do not see the loops, and would gain again what those give already.
+            gain -= _correction(self.plan, self.best)
+        logger.info("L=%s: a descent of its own promises a gain of %.1e", label, max(gain, 0))
         return gain > max(self.best.estimate.error, self.plan.tolerance)
+
+
+def _correction(plan: Plan, best: Optimum) -> float:
+    """The size of the loops' part in the energy, if the winding expansion measured it."""
+    if not isinstance(method := best.estimate.contractor, Winding):
+        return 0.0
+    found = plan.setting.problem(best.state).contract(best.state.tensor, method)
+    return abs(cast(Expanded, found).correction)
 
 
 def _beats(new: Estimate, old: Estimate) -> bool:
@@ -113,15 +125,14 @@ def _on_planes(progress: _Progress, state: PEPS | None) -> None:
 
 
 def _loops_matter(plan: Plan, best: Optimum) -> bool:
-    """Whether they change the energy by more than the error bar, and more than the ring errs."""
-    found, ket, problem = best.estimate, best.state.tensor, plan.setting.problem(best.state)
-    correction = math.inf
-    if isinstance(found.contractor, Winding) and found.reliable:
-        expanded = problem.contract(ket, found.contractor)
-        correction = abs(expanded.correction) if isinstance(expanded, Expanded) else correction
-        if correction <= max(found.error, plan.tolerance):
-            return False
-    error = ring_error_at(ring_error(ket, problem), plan.D, chi_of(plan.methods[-1]) or 1)
+    """Whether they change the energy by more than the error bar, and the ring can resolve that."""
+    found, problem = best.estimate, plan.setting.problem(best.state)
+    expanded = isinstance(found.contractor, Winding) and found.reliable
+    correction = _correction(plan, best) if expanded else math.inf
+    if correction <= max(found.error, plan.tolerance):
+        return False
+    error = ring_error(best.state.tensor, problem)
+    error = ring_error_at(error, plan.D, chi_of(plan.methods[-1]) or 1)
     return error < min(correction, max(found.error, plan.accuracy.aim(problem.lattice)))
 
 

@@ -38,7 +38,8 @@ def channel_levels(top: st.Tensor, bottom: st.Tensor, charge: Charge) -> list[fl
     def apply(vector: st.Tensor) -> st.Tensor:
         return st.einsum("yvX,Yvy->YX", st.einsum("yx,xvX->yvX", vector, top), bottom)
 
-    start = st.random([bottom.legs[2].dual, top.legs[0].dual], charge=charge, seed=0)
+    legs, dtype = [bottom.legs[2].dual, top.legs[0].dual], np.result_type(top.dtype, bottom.dtype)
+    start = st.random(legs, charge=charge, seed=0, dtype=dtype)
     if not start.size:
         return []
     channel = st.linear_operator(apply, like=start)
@@ -100,7 +101,7 @@ class Directional(Environment):
             scale = st.powm(s, -0.5)
             ins.append(st.einsum("ij,ydi,ydxr->jxr", scale.conj(), u.conj(), before))
             outs.append(st.einsum("ydxr,jxr,ij->ydi", after, vh.conj(), scale.conj()))
-            kept = float(st.trace(st.stop_gradient(s)).item())
+            kept = abs(st.trace(st.stop_gradient(s)).item())
             discarded = max(discarded, dropped_weight(cut) / (dropped_weight(cut) + kept))
         corners = [st.einsum("iyd,ydxr,xrj->ij", ins[k - 1], large[k], outs[k]) for k in range(4)]
         edges = [
@@ -114,7 +115,7 @@ class Directional(Environment):
         bonds = [st.einsum("yvx,xVy->vV", self.side(k), self.side(k + 2)) for k in (0, 1)]
         return np.array(
             [
-                x / np.copysign(np.linalg.norm(x) or 1, np.trace(x))
+                x / (np.linalg.norm(x) or 1) / (np.sign(np.trace(x)) or 1)
                 for x in (b.to_dense() for b in bonds)
             ]
         )

@@ -228,7 +228,9 @@ class Channel:
             values, a, b = values[kept], a[:, kept], b[:, kept]
             before, lefts = modes.combined(lefts, a), modes.combined(images, a / values)
             rights = run_all(self.opposite.across_two, modes.combined(rights, b / values))
-            true = [st.norm(x - y) < _RESIDUAL * st.norm(x) for x, y in zip(before, lefts, strict=True)]
+            true = [
+                st.norm(x - y) < _RESIDUAL * st.norm(x) for x, y in zip(before, lefts, strict=True)
+            ]
             if all(ok or abs(x) < 2 * least for ok, x in zip(true, values, strict=True)):
                 break
         return list(itertools.compress(map(Mode, values, lefts, rights), true))

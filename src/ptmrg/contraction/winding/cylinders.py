@@ -138,7 +138,7 @@ def _connected_row(phase: Phase, chi: int, axis: int, count: int) -> np.ndarray:
 
 
 def leading_site(phase: Phase, chi: int, axis: int) -> np.ndarray:
-    """One site's density in the channel's leading mode, which is what the other modes differ from."""
+    """One site's density in the channel's leading mode, from which the other modes differ."""
     own = _axis(phase, axis)
     return _site_densities(phase, chi, own)[0] / _narrow(phase, chi, own)[0][0].value
 

@@ -19,6 +19,8 @@ from ptmrg.contraction.ctmrg.closure import correlation_length_of, sites_of
 from ptmrg.contraction.ctmrg.directional import Directional, channel_levels, view
 from ptmrg.contraction.ctmrg.environment import Environment, converge
 from ptmrg.contraction.ctmrg.symmetric import Symmetric
+from ptmrg.contraction.winding.channel import Channel
+from ptmrg.contraction.winding.modes import spectrum
 from ptmrg.errors import ContractionError
 from ptmrg.networks.double_layer import DoubleLayer
 from ptmrg.support.tensors import with_arrows, without_blocks
@@ -35,6 +37,7 @@ _CONFIRMING_CHI = 24
 _NO_TENSION = 0.01
 # An environment with a longer correlation length than this holds two phases at once.
 _MIXED = 300
+_LINGERING = 3  # the same holds if its length is this many times that from another boundary
 _TILT = 0.7  # of a boundary, away from the ket's leading state
 
 
@@ -101,7 +104,23 @@ class Phase:
         if not (kappa and np.isfinite(kappa)):
             raise ContractionError("the network vanishes on the infinite lattice")
         length = max(map(correlation_length_of, environment.levels()))
+        if chi > LOWEST_CHI:
+            length = max(length, self._length_in_one_row())
         return Plane(environment, found.discarded, found.remainder, found.converged, kappa, length)
+
+    @kept
+    def _length_in_one_row(self) -> float:
+        """The edges alone do not show the correlations within chains that are barely coupled."""
+        if not self.pure(LOWEST_CHI):
+            return 0.0
+        environment, lengths = self.all_round(self.at(LOWEST_CHI).environment), []
+        for k in range(1 if self.symmetric else 2):
+            channel = Channel(environment, self.site, self.open_site, k, self.symmetric)
+            found = spectrum(channel.across_one, environment.side(k), 1, hermitian=self.symmetric)
+            lengths.append(
+                correlation_length_of([abs(x) for xs, _ in found[0].values() for x in xs])
+            )
+        return max(lengths)
 
     def all_round(self, environment: Environment) -> Directional:
         """With four corners and four edges, whichever kind it is."""
@@ -168,7 +187,10 @@ def phases_of(layer: DoubleLayer) -> list[Phase]:
         boundary = st.from_dense(vector, [own_site.legs[0].dual])
         with contextlib.suppress(ContractionError):
             others.append(Phase(site, open_site, kind.first(own_site, boundary)))
-    found = _distinct([natural, *others], LOWEST_CHI)
-    if found != [natural]:
-        found = _distinct([natural, *(x for x in found if x is not natural)], _CONFIRMING_CHI)
-    return found or [natural]
+    found = _distinct([*others, natural], LOWEST_CHI)
+    found = _distinct(found, _CONFIRMING_CHI) if found[1:] else found
+    if len(found) != 1 or not natural.pure(LOWEST_CHI):
+        return found or [natural]
+    # The layer's own boundary keeps the blocks, but a second phase may linger in its environment.
+    lingers = natural.at(LOWEST_CHI).length > _LINGERING * (found[0].at(LOWEST_CHI).length + 1)
+    return found if lingers else [natural]

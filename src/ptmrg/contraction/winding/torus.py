@@ -15,7 +15,7 @@ from ptmrg.contraction.ctmrg.closure import MARGIN, POWER
 from ptmrg.contraction.ctmrg.environment import in_plaquette
 from ptmrg.contraction.winding import cylinders
 from ptmrg.contraction.winding.corrections import Correction, Corrections, Pair
-from ptmrg.contraction.winding.evidence import Check
+from ptmrg.contraction.winding.evidence import MOST_WINDING, Check
 from ptmrg.contraction.winding.pair_sums import connected_sum, unsummed
 from ptmrg.contraction.winding.phases import LOWEST_CHI, Phase, below, kept, tensions
 from ptmrg.lattice import UNIFORM, Lattice
@@ -184,7 +184,11 @@ class Expansion:
             logs + sites * (math.log(abs(plane.kappa)) + self.layer.log),
             values + on_plane,
             float(np.angle(plane.kappa)),
-            winding,
+            # The few states of a cylinder cannot show how many loops a smaller torus has.
+            max(
+                winding,
+                MOST_WINDING * (plane.length / min(self.lattice.shape)) ** 2 * bool(winding),
+            ),
             correction,
             plane.discarded,
             phase.pure(self.chi),

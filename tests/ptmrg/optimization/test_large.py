@@ -1,0 +1,102 @@
+"""Large tori begin with the infinite lattice's optimum, and leave it only for a clear gain."""
+
+import math
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import ptmrg
+import symtn as st
+from ptmrg.contraction.winding.plane import PlaneAlone
+from ptmrg.measurement.setting import prepared
+from ptmrg.optimization import large
+from ptmrg.runs import load_history, load_results, run_scan
+
+from ..classical_peps import MODEL, ising_state
+from ..unrotated import random_tensor
+
+HEISENBERG = ptmrg.Heisenberg()
+
+
+def test_a_large_torus_keeps_the_infinite_lattices_optimum():
+    found = ptmrg.optimize(HEISENBERG, 1000, 2, sector=0)
+    assert (found.optimized_on, found.method) == ("infinite lattice", "winding expansion")
+    assert found.converged and found.state.origin["L"] == 1000
+    # The published optimum of D=2, less a projection's gain of the order of 1/N.
+    assert -1e-6 < found.energy + 0.6602310935 < 0
+
+
+def test_a_size_gets_its_own_descent_where_that_gains_more_than_the_error():
+    plane = ptmrg.optimize(ptmrg.XY(), math.inf, 2).state
+    before = ptmrg.measure(plane, ptmrg.XY(), 12, sector=0)
+    found = ptmrg.optimize(ptmrg.XY(), 12, 2, sector=0, closure="winding")
+    assert found.optimized_on == "torus"
+    assert found.energy < before.energy - before.error - found.error
+    judge = ptmrg.measure(found.state, closure="ring", tolerance=1e-5)
+    assert abs(found.energy - judge.energy) <= found.error + judge.error
+
+
+@pytest.mark.parametrize(
+    ("model", "phase", "sector"),
+    [(ptmrg.XY(), 1, 1), (ptmrg.XY(), 1j, 3), (ptmrg.TransverseIsing(), 1, 1)],
+)
+def test_the_planes_give_the_expansions_energy_and_their_own_gradient(model, phase, sector):
+    def tensor(seed, noise):
+        array = random_tensor(2, (0, 0), 1, seed, noise)
+        return ptmrg.PEPS.from_dense(array * np.array([1, phase]).reshape(2, 1, 1, 1, 1))
+
+    state, setting = prepared(tensor(1, 0.1), model, 14, sector)
+    problem, change = setting.problem(state), tensor(2, 1.0).tensor
+
+    def energy(step):
+        return problem.contract(state.tensor + change * step, PlaneAlone(16)).value
+
+    whole = ptmrg.measure(state, model, 14, sector=sector, closure="winding")
+    assert energy(0.0) == pytest.approx(whole.energy, abs=1e-6)
+    assert st.grad(energy)(0.0) == pytest.approx((energy(1e-5) - energy(-1e-5)) / 2e-5, rel=1e-4)
+
+
+def test_a_descent_on_the_planes_cannot_enter_an_uncontrolled_state():
+    for T, usable in ((3.0, True), (2.3, False)):
+        state, setting = prepared(ising_state(T), MODEL, 12, None)
+        assert setting.problem(state).contract(state.tensor, PlaneAlone(16)).converged == usable
+
+
+def test_a_lower_energy_without_a_fair_bar_is_not_accepted(monkeypatch):
+    honest, calls = large.estimate, []
+
+    def failing(*arguments, **options):
+        calls.append(found := honest(*arguments, **options))
+        return found if len(calls) == 1 else type(found)(-9.0, 1e-9, found.contractor, False)
+
+    monkeypatch.setattr(large, "estimate", failing)
+    found = ptmrg.optimize(ptmrg.XY(), 12, 2, sector=0, closure="winding")
+    assert len(calls) > 1
+    assert (found.energy, found.optimized_on) == (calls[0].value, "infinite lattice")
+
+
+def test_a_scan_optimises_the_infinite_lattice_once_and_has_tight_gaps(tmp_path):
+    scan, steps = {"model": "heisenberg", "L": [32, 48], "D": 2, "sector": [0, 1]}, []
+    results = run_scan(scan, out=tmp_path, on_step=steps.append)
+    # Each later point evaluates the optimum once more, to judge its own gradient by.
+    counts = Counter(step["point"] for step in steps if step["L"] == "inf")
+    assert sorted(counts.values())[:3] == [1, 1, 1] and max(counts.values()) > 10
+    assert {result["optimized_on"] for result in results} == {"infinite lattice"}
+    assert all(len(load_history(result)) == result["iterations"] for result in results)
+    assert load_results(tmp_path) == results
+    singlet, triplet = results[2:]
+    apart = 48**2 * (triplet["energy"] - singlet["energy"])
+    assert triplet["gap"] == pytest.approx(apart, rel=1e-6)
+    assert triplet["gap_error"] < 48**2 * (triplet["error"] + singlet["error"])
+    # A size that is added later replays the stored steps too.
+    steps.clear()
+    run_scan(scan | {"L": [32, 48, 64]}, out=tmp_path, on_step=steps.append)
+    assert sum(step["L"] == "inf" for step in steps) == 2
+
+
+def test_the_ring_can_still_be_asked_for():
+    found = ptmrg.optimize(ptmrg.TransverseIsing(4.0), 12, 2, closure="ring", max_iterations=3)
+    assert (found.method, found.optimized_on) == ("ptmrg ring", "torus")
+    with pytest.raises(ptmrg.InputError, match="use ring or winding"):
+        ptmrg.optimize(HEISENBERG, 12, 2, closure="paper")
