@@ -87,7 +87,7 @@ def measure(
     as_json: options.AsJson = False,
     tolerance: Annotated[
         float | None,
-        typer.Option(help="The error to aim for.", show_default="1e-4; 1e-6 at L=inf"),
+        typer.Option(help="The error to aim for.", show_default="1e-4 to 1e-6, by method"),
     ] = None,
     exact: Annotated[bool, typer.Option("--exact", help="Contract without truncation.")] = False,
     closure: Annotated[

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass, replace
 from typing import TypedDict
 
@@ -22,7 +23,6 @@ from ptmrg.support.memory import memory_limit
 
 # What an exact contraction lets the sum over a sector's angles miss.
 EXACT_AIM = 1e-9
-_INSTANT = 1e-3  # seconds: a limit has to be above 0 even when the time is up
 
 
 class Options(TypedDict, total=False):
@@ -50,6 +50,10 @@ class Accuracy:
     """Of the default tolerance."""
     least_chi: int = 0
     """The default time is extended until this χ is reached."""
+    spent: float = 0.0
+    """The seconds of the time allowed that are gone."""
+    parts: int = 1
+    """The number of estimates that share the rest."""
 
     def __post_init__(self) -> None:
         if self.chi is not None:
@@ -63,18 +67,16 @@ class Accuracy:
             raise InputError("an exact contraction takes neither chi nor a closure")
 
     def budget(self, lattice: Lattice, D: int, *, expansion: bool = False) -> Budget:
-        """The time of an `expansion` does not depend on the size."""
-        usual = (
-            defaults.expansion_seconds(D)
-            if expansion
-            else defaults.measure_seconds(lattice.extent, D)
-        )
+        """The default time of an `expansion` does not depend on the size."""
+        ring = defaults.measure_seconds(lattice.extent, D)
+        whole = self.max_seconds or (defaults.expansion_seconds(D) if expansion else ring)
         least_chi = 0 if self.max_seconds else self.least_chi
-        return Budget(self.max_seconds or usual, memory_limit(self.max_memory), least_chi)
+        seconds = max(whole - self.spent, 0.0) / self.parts
+        return Budget(seconds, memory_limit(self.max_memory), least_chi)
 
-    def within(self, seconds: float) -> Accuracy:
-        """With the time that is left, which may be none."""
-        return replace(self, max_seconds=max(seconds, _INSTANT))
+    def after(self, began: float) -> Accuracy:
+        """With the time since then taken off this estimate's own part."""
+        return replace(self, spent=self.spent + (time.perf_counter() - began) * self.parts)
 
     def free(self, lattice: Lattice) -> bool:
         """Whether the choice between the ring and the winding expansion is ours."""

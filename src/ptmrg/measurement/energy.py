@@ -42,7 +42,8 @@ class Measurement:
         The contraction. `chi` is `None` if it was exact.
     stopped
         What ended the work: "exact", "tolerance", "time", "memory", a set or largest "chi", or
-        an environment with "no convergence".
+        an environment with "no convergence". A torus too small for the winding expansion gives
+        "size", or "uncontrolled" if no fair error bar exists.
     correlation_length, correlation_length_error
         In sites, on the infinite lattice. The true length is the longer.
 
@@ -124,13 +125,16 @@ def measure(
         Project on this total spin, total Sᶻ or parity: the largest symmetry that the model has.
     twist
         The angle in radians by which the spins turn about z, once around the torus along x.
-    chi, closure
-        A fixed χ, for the closure "ring" (the default) or "paper".
+    closure
+        The method for a torus: "ring", "winding" or "paper". By default it is the one of the
+        first two that gives the smaller error in the time allowed.
+    chi
+        A fixed χ. Without a closure it is the ring's.
     exact
         Refuse any truncation.
     tolerance
-        The error to aim for: by default 1e-4 on a torus, and 1e-6 on the infinite lattice, for
-        couplings of order 1. The default follows other units.
+        The error to aim for: by default 1e-4 for the ring, 2e-5 for the winding expansion and
+        1e-6 on the infinite lattice, for couplings of order 1. The default follows other units.
     max_seconds, max_memory
         Limits on raising χ; the memory is in GiB.
 

@@ -53,6 +53,15 @@ class ExpansionLadder:
         found = [problem.contract(self.ket, method) for problem in self.problems]
         return [each for each in found if isinstance(each, Expanded)]
 
+    def _no_worse(self, method: Winding, before: list[Expanded]) -> list[Expanded]:
+        """Nothing, if CTMRG or a solver fails at this rung but did not at the one before."""
+        try:
+            found = self._contracted(method)
+        except ContractionError:
+            return []
+        lost = any(old.settled and not new.settled for old, new in zip(before, found, strict=True))
+        return [] if lost else found
+
     def _estimates(self, method: Winding, found: list[Expanded], stopped: str) -> list[Estimate]:
         estimates = []
         for problem, each in zip(self.problems, found, strict=True):
@@ -119,7 +128,10 @@ class ExpansionLadder:
                 barred[name] = "time"
             else:
                 started = time.perf_counter()
-                method, found = higher, self._contracted(higher)
+                if not (better := self._no_worse(higher, found)):
+                    barred[name] = "chi"
+                    continue
+                method, found = higher, better
                 seconds[name] = time.perf_counter() - started
                 gained = self._wanted(found, aims)[0][name] < _NO_GAIN * wanted[name]
                 failures[name] = 0 if gained else failures[name] + 1

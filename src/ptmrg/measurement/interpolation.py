@@ -25,6 +25,7 @@ from ptmrg.contraction.winding.evidence import (
     Expanded,
     doubts_from,
 )
+from ptmrg.contraction.winding.modes import SpectrumError
 from ptmrg.contraction.winding.networks import for_networks
 from ptmrg.contraction.winding.phases import Phase, above
 from ptmrg.contraction.winding.torus import Torus
@@ -76,7 +77,9 @@ class Samples(NamedTuple):
 def _or_none(function: Callable[[Sequence[Phase]], Torus], phases: Sequence[Phase]) -> Torus | None:
     try:
         return function(phases)
-    except ContractionError:
+    except SpectrumError:
+        raise
+    except ContractionError:  # the network vanishes
         return None
 
 
@@ -104,7 +107,8 @@ def branches(heights: np.ndarray, value: float) -> list[list[int]]:
     """The angles to interpolate from 0 upwards, and from π downwards if a peak lies there too."""
     count, dip = len(heights), int(np.nanargmin(heights))
     broken = np.isnan(heights[:-1]).any() or heights[dip] < heights[-1] - _DIP
-    if not (broken and heights[-1] > heights[0] - _DEPTH and not heights[-1] < heights[-2]):
+    # The last angle lies half a step from π, so a peak there is at least as high as angle 1.
+    if not (broken and heights[-1] > heights[1] - _DEPTH and not heights[-1] < heights[-2]):
         return [list(range(needed_angles(heights, value)))]
     upwards, downwards = heights[: dip + 1], heights[:dip:-1]
     return [
@@ -262,8 +266,8 @@ class Interpolation:
             found.append(node._replace(torus=node.torus._replace(values=values)))
         return found
 
-    def _branches(self) -> tuple[list[list[Node]], Torus, bool]:
-        """Also the anchor, and whether the branches hold every angle that has any weight."""
+    def _branches(self) -> tuple[list[list[Node]], Torus, bool, bool]:
+        """Also the anchor, whether they hold every angle of any weight, and whether all settled."""
         layers = [self.network(angle).layer.under_parity() for angle in GRID]
         logs = np.array(for_networks([(x, _height) for x in layers])) + [x.log for x in layers]
         heights = self.lattice.sites * logs
@@ -283,10 +287,11 @@ class Interpolation:
         missed = [k for k in range(len(GRID)) if k not in known]
         whole = not any(heights[k] > heights[0] - _DEPTH / 2 for k in missed if k not in wanted)
         whole &= len(found[0]) >= _LEAST_ANGLES - 1 and anchor.torus.converged
-        return [branch for branch in found if branch], anchor.torus, whole
+        settled = all(node.torus.converged for node in (anchor, *nodes) if node)
+        return [branch for branch in found if branch], anchor.torus, whole, settled
 
     def _continuous(self) -> Expanded:
-        (found, anchor, whole), sites = self._branches(), self.lattice.sites
+        (found, anchor, whole, settled), sites = self._branches(), self.lattice.sites
         angles, weights = fine_rule(self.sector, self._highest)
 
         def both(checking: bool) -> tuple[Samples, Samples]:
@@ -322,6 +327,7 @@ class Interpolation:
         # A sector that the interpolation's own error could fill is empty.
         norm = (weights * self.sector.character(angles) @ np.exp(crude.logs[:, 0] - top)).real
         result = replace(result, floor=result.floor + abs(norm - result.norm) * result.converged)
+        result = replace(result, settled=whole or settled)
         return result.with_more(doubts, whole and beside <= _MOST_IMAGE * main)
 
     def projected(self) -> Expanded:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -53,19 +54,24 @@ def _by_ring(accuracy: Accuracy, ket: st.Tensor, problems: Sequence[Projected]) 
 def _by_expansion(
     accuracy: Accuracy, ket: st.Tensor, problems: Sequence[Projected]
 ) -> list[Estimate]:
-    began = time.perf_counter()
-    found = methods.by_expansion(accuracy, ket, problems)
-    seconds = accuracy.budget(problems[0].lattice, ket.shape[1], expansion=True).seconds
-    rest = accuracy.within(seconds - (time.perf_counter() - began))
+    began, found = time.perf_counter(), methods.by_expansion(accuracy, ket, problems)
 
     def aim(gap: float) -> float:
         return defaults.GAP_SHARE * abs(gap) or accuracy.expansion_aim
 
-    aims: list[Callable[[float], float]] = [aim] * len(problems)
-    first = cast(Winding, found[0].contractor)
-    both = methods.by_expansion(rest, ket, [*problems, *_above(problems, found)], aims, first)
+    def with_gaps(accuracy: Accuracy, energies: list[Estimate]) -> list[Estimate]:
+        both, method = [*problems, *_above(problems, energies)], energies[0].contractor
+        aims: list[Callable[[float], float]] = [aim] * len(problems)
+        return methods.by_expansion(accuracy, ket, both, aims, cast(Winding, method))
+
+    both = with_gaps(accuracy.after(began), found)
+    if _lowest(energies := both[: len(problems)]) != _lowest(found):
+        both = with_gaps(replace(accuracy, spent=math.inf), energies)
     # What stopped the gaps short of their own aim is no concern of the energies.
-    return [replace(x, stopped=y.stopped) for x, y in zip(both, found + found, strict=True)]
+    return [
+        replace(x, stopped=y.stopped) if x.reliable and y.reliable else x
+        for x, y in zip(both, found + found, strict=True)
+    ]
 
 
 def measure_sectors(
@@ -74,6 +80,8 @@ def measure_sectors(
     L: Size,
     sectors: Sequence[float],
     twist: float = 0.0,
+    *,
+    quiet: bool = False,
     **options: Unpack[Options],
 ) -> list[Record]:
     """A `Measurement`'s fields for each sector, with `sector_kind`, `gap` and `gap_error`.
@@ -100,11 +108,12 @@ def measure_sectors(
     )
     energies, joint, records = found[: len(order)], found[len(order) :], {}
     worst = max(range(len(order)), key=lambda place: energies[place].error)
-    methods.warn_about(energies[worst], accuracy, ket, projected[worst])
+    if not quiet:
+        methods.warn_about(energies[worst], accuracy, ket, projected[worst])
     lowest = energies[_lowest(energies)]
     for index, setting, own, gap in zip(order, settings, energies, joint, strict=True):
         apart = own.error + lowest.error
-        error = min(apart, gap.error) if gap.reliable else apart
+        error = min(apart, gap.error) if gap.reliable and lowest.reliable else apart
         labels = _labels(setting, None if own is lowest else (own.value - lowest.value, error))
         records[index] = measured(state, setting, own, began) | labels
     return [records[index] for index in range(len(order))]

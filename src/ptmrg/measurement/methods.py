@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import symtn as st
-from ptmrg import defaults
 from ptmrg.contraction.ring.closure import RingClosure
 from ptmrg.contraction.winding.closure import FIRST_CHI, Winding
 from ptmrg.contraction.winding.evidence import SIZE
@@ -25,6 +24,7 @@ from ptmrg.measurement.expansion import (
 from ptmrg.measurement.ladder import UNCONVERGED, Estimate, first_chi
 from ptmrg.measurement.problem import Problem
 from ptmrg.operators.terms import width
+from ptmrg.support.memory import memory_limit
 
 logger = logging.getLogger(__name__)
 
@@ -35,15 +35,17 @@ Method = Callable[[Accuracy], Sequence[Estimate]]
 _ERROR_POWER, _TIME_POWER = 2.0, 2.8
 # The ring is tried after the expansion only if it promises an error this many times smaller.
 _WORTH = 2.0
+_RING_SIDE = 32  # beyond this, the ring takes too long to stand in where the expansion fails
 _USELESS = 0.02  # an error of this share of the terms' range is not worth the ring's time
 
 
-def ring_error(ket: st.Tensor, problem: Problem) -> float:
+def ring_error(accuracy: Accuracy, ket: st.Tensor, problem: Problem) -> float:
     """The ring's at its first χ, from one contraction without a sector."""
     plain, method = problem.without_sector(), RingClosure(first_chi(ket.shape[1]), single=True)
     try:
+        problem.require_memory(ket, method, memory_limit(accuracy.max_memory))
         return plain.error(ket, method, plain.contract(ket, method))
-    except ContractionError:
+    except (ContractionError, ResourceError):
         return math.inf
 
 
@@ -52,11 +54,13 @@ def ring_error_at(error: float, D: int, chi: float) -> float:
     return error * (first_chi(D) / chi) ** _ERROR_POWER
 
 
-def _ring_may_win(ket: st.Tensor, problem: Problem, rival: Estimate, seconds: float) -> bool:
+def _ring_may_win(accuracy: Accuracy, ket: st.Tensor, problem: Problem, rival: Estimate) -> bool:
     D, began = ket.shape[1], time.perf_counter()
-    error = ring_error(ket, problem)
+    if not (seconds := accuracy.budget(problem.lattice, D).seconds):
+        return False
+    error = ring_error(accuracy, ket, problem)
     cost = (time.perf_counter() - began) * problem.networks
-    promised = ring_error_at(error, D, first_chi(D) * max(seconds / cost, 1) ** (1 / _TIME_POWER))
+    promised = ring_error_at(error, D, first_chi(D) * (seconds / cost) ** (1 / _TIME_POWER))
     return promised * _WORTH < (rival.error if rival.reliable else _USELESS * width(problem.terms))
 
 
@@ -79,26 +83,24 @@ def chosen(
     lattice, D = problem.lattice, ket.shape[1]
     if isinstance(accuracy.first(ket, lattice), Winding):
         return winding(accuracy)
-    budget, began = accuracy.budget(lattice, D), time.perf_counter()
-    if not accuracy.free(lattice) or problem.quick_and_exact(ket, budget.memory):
+    memory, began = memory_limit(accuracy.max_memory), time.perf_counter()
+    if not accuracy.free(lattice) or problem.quick_and_exact(ket, memory):
         return ring(accuracy)
-
-    def rest() -> Accuracy:
-        return accuracy.within(budget.seconds - (time.perf_counter() - began))
-
-    if defaults.ring_comes_first(D, min(lattice.shape)):
+    if not accuracy.expands(lattice, D):
         first = ring(accuracy)
         done = first[0].reliable and first[0].error <= accuracy.aim(lattice)
-        return first if done else _better(first, _attempt(winding, rest()))
-    if not (first := _attempt(winding, accuracy)):
+        return first if done else _better(first, _attempt(winding, accuracy.after(began)))
+    if min(lattice.shape) > _RING_SIDE:
+        first = winding(accuracy)
+    elif not (first := _attempt(winding, accuracy)):
         return ring(accuracy)
     # The ring is far behind in all else, so it can win only where the torus is too small.
     if first[0].stopped not in (SIZE, UNCONTROLLED):
         return first
-    if not _ring_may_win(ket, problem, first[0], rest().max_seconds or 0):
+    if not _ring_may_win(accuracy.after(began), ket, problem, first[0]):
         return first
     aim = min(accuracy.aim(lattice), first[0].error / _WORTH)
-    return _better(first, _attempt(ring, replace(rest(), tolerance=aim)))
+    return _better(first, _attempt(ring, replace(accuracy.after(began), tolerance=aim)))
 
 
 def by_expansion(

@@ -139,10 +139,8 @@ class Observer:
                 wanted.append(index)
             else:
                 values[index] = sum(term.constant for term in group)
-        D, expands = self.state.D, self.accuracy.expands(self.lattice, self.state.D)
-        deadline = self._began + self.accuracy.budget(self.lattice, D, expansion=expands).seconds
         for done, index in enumerate(wanted):
-            accuracy = self.accuracy.within((deadline - time.perf_counter()) / (len(wanted) - done))
+            accuracy = replace(self.accuracy.after(self._began), parts=len(wanted) - done)
             problem = self._setting.problem(self.state, groups[index])
             warned = not all(found.reliable for found in self._found)
             self._found.append(estimate(accuracy, self.state.tensor, problem, quiet=warned))

@@ -76,12 +76,15 @@ class _Progress:
             # What is left of the infinite lattice's own gradient at this χ is only truncation.
             plain = earlier.objective(descent.point.x, CTMRG(method.chi), SELECTION)
             gradient = gradient - plain.gradient
-        gain, label = descent.likely_gain(gradient), self.plan.setting.lattice.label
+        gain, lattice = descent.likely_gain(gradient), self.plan.setting.lattice
         if isinstance(method, PlaneAlone):
             # The planes do not see the loops, and would gain again what those give already.
             gain -= _correction(self.plan, self.best)
-        logger.info("L=%s: a descent of its own promises a gain of %.1e", label, max(gain, 0))
-        return gain > max(self.best.estimate.error, self.plan.tolerance)
+        logger.info(
+            "L=%s: a descent of its own promises a gain of %.1e", lattice.label, max(gain, 0)
+        )
+        # A smaller gain is not worth the time, nor the loss of the gap that one state gives.
+        return gain > max(self.best.estimate.error, self.plan.accuracy.aim(lattice) / 2)
 
 
 def _correction(plan: Plan, best: Optimum) -> float:
@@ -131,7 +134,7 @@ def _loops_matter(plan: Plan, best: Optimum) -> bool:
     correction = _correction(plan, best) if expanded else math.inf
     if correction <= max(found.error, plan.tolerance):
         return False
-    error = ring_error(best.state.tensor, problem)
+    error = ring_error(plan.accuracy, best.state.tensor, problem)
     error = ring_error_at(error, plan.D, chi_of(plan.methods[-1]) or 1)
     return error < min(correction, max(found.error, plan.accuracy.aim(problem.lattice)))
 

@@ -74,6 +74,7 @@ class Plan:
     starts: int | None
     tolerance: float
     max_iterations: int
+    parity: int | None  # of one tensor, where the sector fixes it
     rivals: tuple[Plan, ...] = ()  # the same in other patterns
     planes: list[Contractor] = field(default_factory=list)  # a large torus's ladder without loops
     infinite: Plan | None = None  # the search that a large torus begins with
@@ -286,6 +287,7 @@ def make_plan(
             None if starts is None else whole_number("starts", starts, 0 if first else 1, 1000),
             least,
             whole_number("max_iterations", iterations, 0),
+            tensor_parity(setting),
         )
         return _with_infinite(model, found, max_chi) if large else found
 

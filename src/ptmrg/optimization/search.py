@@ -28,7 +28,7 @@ from ptmrg.optimization.objective import (
     Point,
     Step,
 )
-from ptmrg.optimization.plan import Family, Plan, tensor_parity
+from ptmrg.optimization.plan import Family, Plan
 from ptmrg.states.peps import PEPS, grading_of, loosened, under
 
 logger = logging.getLogger(__name__)
@@ -94,7 +94,7 @@ class Search:
 
     def _fresh(self, symmetry: str, charges: Sequence[int], family: Family | None = None) -> PEPS:
         family, setting = family or self._plan.family, self._plan.setting
-        where = family.setting.hamiltonian, self._generator, tensor_parity(setting)
+        where = family.setting.hamiltonian, self._generator, self._plan.parity
         return origins.fresh(symmetry, charges, *where, family.ansatz, setting.sector)
 
     def _from_infinite_lattice(self, family: Family, count: int) -> list[Descent]:

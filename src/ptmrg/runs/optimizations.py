@@ -69,11 +69,15 @@ class Optimizations(Engine):
         # Earlier runs' states serve as starts too, unless the user has named one.
         earlier = {p.name: p for p in held if scan.start is None and self._has_state(p.name)}
         known = earlier | self._points
-        self._shares = {n: share_of(p, scan.options.get("closure")) for n, p in known.items()}
+        closure = scan.options.get("closure")
+        self._shares = {
+            n: share_of(p, closure) if scan.start_from else None for n, p in known.items()
+        }
         # The smallest torus goes first, since it needs the most of the contractions.
         order = sorted(known, key=lambda name: (not self._has_state(name), known[name].place["L"]))
         self._parents = chained(
-            parents(known.values(), scan.start_from, scan.leader),
+            parents(known.values(), scan.start_from, scan.leader)
+            | dict.fromkeys(filter(self._has_state, known)),  # a finished point waits for nothing
             [(name, self._shares[name]) for name in order],
         )
         self._families: dict[tuple[str, bool], list[str]] = defaultdict(list)

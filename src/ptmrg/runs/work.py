@@ -11,7 +11,7 @@ from typing import cast
 
 from ptmrg.contraction.choice import WINDING
 from ptmrg.contraction.winding.closure import Winding
-from ptmrg.errors import ContractionError
+from ptmrg.errors import ContractionError, InputError
 from ptmrg.files.records import strict
 from ptmrg.files.states import state_document, state_from_document
 from ptmrg.lattice import Lattice
@@ -96,8 +96,8 @@ def _shared(task: Optimization, model: Model, result: Result) -> Record:
     options |= {"twist": result.twist, "chi": task.point.chi, "closure": WINDING}
     sectors = [cast(float, result.sector), cast(float, task.lowest_sector)]
     try:
-        own, other = measure_sectors(result.state, model, result.L, sectors, **options)
-    except ContractionError:  # this tensor holds nothing of that sector
+        own, other = measure_sectors(result.state, model, result.L, sectors, quiet=True, **options)
+    except (ContractionError, InputError):  # this tensor holds nothing of that sector
         return {"tensor": tensor}
     upper, sign = (other, -1) if own["gap"] is None else (own, 1)
     found = {"sector": other["sector"], "gap": sign * upper["gap"], "error": upper["gap_error"]}

@@ -71,12 +71,12 @@ def test_a_metastable_phase_has_its_weight():
     assert abs(found.value) == pytest.approx(m * math.tanh(L * L * m * field / T), abs=3e-4)
 
 
-@pytest.mark.parametrize("axis", [0, 1])
-def test_independent_chains_wind_along_their_own_axis_alone(axis):
+@pytest.mark.parametrize(("axis", "chi"), [(0, None), (1, 8)])
+def test_independent_chains_wind_along_their_own_axis_alone(axis, chi):
     couplings, offset, shape = [0.0, 0.0], [0, 0], [40, 40]
     couplings[axis], offset[axis], shape[axis] = 1.0, 2, 15
     state, t = ising_state(1.5, *couplings), math.tanh(1 / 1.5)
-    found = ptmrg.expectation(state, MODEL, BOND, shape, offset=offset, **WINDING)
+    found = ptmrg.expectation(state, MODEL, BOND, shape, offset=offset, chi=chi, **WINDING)
     assert found.value == pytest.approx((t**2 + t**13) / (1 + t**15), abs=1e-9)
 
 
@@ -112,8 +112,9 @@ def test_a_state_that_a_half_turn_keeps_has_a_second_peak():
     model = ptmrg.XY(spin=1)
     found, judge = (ptmrg.measure(state, model, 8, sector=2, **x) for x in (WINDING, RING))
     assert abs(found.energy - judge.energy) <= found.error + judge.error < 1e-3
-    with pytest.raises(ptmrg.ContractionError, match="holds none"):
-        ptmrg.measure(state, model, 8, sector=1, **WINDING)
+    for L in (8, 100):
+        with pytest.raises(ptmrg.ContractionError, match="holds none"):
+            ptmrg.measure(state, model, L, sector=1, **WINDING)
 
 
 def test_levels_and_their_gap_agree_with_the_ring(neel):

@@ -20,7 +20,7 @@ EXCHANGE = sum(np.kron(s, s) for s in spins(2))
 NEEL = (np.eye(2), turn(2, (0, 1, 0), 180))
 
 
-@pytest.mark.parametrize("page", ["models", "observables", "sectors", "infinite"])
+@pytest.mark.parametrize("page", ["models", "observables", "sectors", "infinite", "winding"])
 def test_the_guide(page):
     text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
     guide = doctest.DocTestParser().get_doctest(text.replace("```", "\n"), {}, page, None, 0)

@@ -100,3 +100,15 @@ def test_the_ring_can_still_be_asked_for():
     assert (found.method, found.optimized_on) == ("ptmrg ring", "torus")
     with pytest.raises(ptmrg.InputError, match="use ring or winding"):
         ptmrg.optimize(HEISENBERG, 12, 2, closure="paper")
+
+
+def test_an_odd_torus_gives_the_tensor_its_parity():
+    found = ptmrg.optimize(ptmrg.TransverseIsing(4.0), 25, 2, sector=1, symmetry="z2", starts=1)
+    assert found.sector == 1 and found.state.tensor.charge == 1
+
+
+def test_a_finished_point_closes_no_circle_of_parents(tmp_path):
+    scan = {"model": {"name": "tfim", "field": 6}, "D": 1, "L": "12x32", "workers": 1}
+    run_scan(scan, out=tmp_path)
+    results = run_scan(scan | {"L": ["12x14", "8x32", "12x32"]}, out=tmp_path)
+    assert [result["energy"] for result in results] == pytest.approx([-6] * 3)

@@ -76,7 +76,7 @@ def _plane_row(phase: Phase, chi: int, axis: int, count: int) -> np.ndarray:
 
 def _capped(phase: Phase, chi: int, distance: int) -> int:
     """Beyond some distance, two sites no longer notice each other."""
-    return min(distance, math.ceil(2 + _LENGTHS * min(phase.at(chi).length, LARGEST_L)))
+    return min(distance, math.ceil(2 + _LENGTHS * min(phase.length(chi), LARGEST_L)))
 
 
 def plane_row(phase: Phase, chi: int, axis: int, distance: int) -> np.ndarray:

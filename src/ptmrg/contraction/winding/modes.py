@@ -19,6 +19,10 @@ _KRYLOV_ERROR = 1e-9
 _SPARE = 2  # eigenvalues to find in each sector beyond its share
 
 
+class SpectrumError(ContractionError):
+    """A solver failed, which says nothing about the weight of the network."""
+
+
 class Mode(NamedTuple):
     """A channel's eigenvalue. `left` lies to the left of the channel, and `right` to its right."""
 
@@ -49,7 +53,7 @@ def leading(
                 operator, count, v0=st.to_vector(like), tol=_KRYLOV_ERROR
             )
         except ArpackError as error:
-            raise ContractionError(f"the channel's spectrum was not found: {error}") from None
+            raise SpectrumError(f"the channel's spectrum was not found: {error}") from None
     order = np.argsort(-np.abs(values), kind="stable")
     columns = [x if np.any(x.imag) else x.real for x in vectors.T[order]]
     return values[order], [st.from_vector(x, like=like.astype(x.dtype)) for x in columns]
@@ -105,4 +109,7 @@ def hermitian_ritz(overlap: np.ndarray, matrix: np.ndarray) -> tuple[np.ndarray,
     """The same for a real, symmetric map, whose right vectors mirror the left ones."""
     from scipy.linalg import eigh
 
-    return eigh(matrix.astype(float), overlap.astype(float))
+    try:
+        return eigh(matrix.astype(float), overlap.astype(float))
+    except np.linalg.LinAlgError as error:
+        raise SpectrumError(f"the channel's spectrum was not found: {error}") from None

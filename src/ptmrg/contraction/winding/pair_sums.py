@@ -14,7 +14,7 @@ import symtn as st
 from ptmrg.contraction.ctmrg.directional import Directional, view
 from ptmrg.contraction.winding.channel import Channel
 from ptmrg.contraction.winding.cylinders import plane_site
-from ptmrg.contraction.winding.phases import Phase, Plane, kept
+from ptmrg.contraction.winding.phases import Phase, kept
 from ptmrg.lattice import Wave
 from ptmrg.support.tensors import with_arrows
 
@@ -22,16 +22,17 @@ _LEAST_TAIL = 1e-10
 _MOST_STEPS = 300
 
 
-def _steps(plane: Plane) -> int:
+def _steps(phase: Phase, chi: int) -> int:
     """Until the correlations have fallen to the weight that the cut drops."""
-    wanted = min(plane.length, _MOST_STEPS) * -math.log(max(plane.discarded, _LEAST_TAIL))
-    return min(3 + math.ceil(wanted), _MOST_STEPS)
+    lengths = -math.log(max(phase.at(chi).discarded, _LEAST_TAIL))
+    return min(3 + math.ceil(min(phase.length(chi), _MOST_STEPS) * lengths), _MOST_STEPS)
 
 
-def unsummed(plane: Plane) -> float:
+def unsummed(phase: Phase, chi: int) -> float:
     """The share of a sum that lies beyond its last step."""
-    lengths = _steps(plane) / plane.length if plane.length else math.inf
-    return (1 + lengths) * math.exp(-lengths) if math.isfinite(lengths) else 0.0
+    if not (length := phase.length(chi)):
+        return 0.0
+    return (1 + _steps(phase, chi) / length) * math.exp(-_steps(phase, chi) / length)
 
 
 def _fluctuation(phase: Phase, chi: int) -> st.Tensor:
@@ -58,7 +59,7 @@ def _columns(phase: Phase, chi: int, sign: int) -> tuple[Directional, list[st.Te
     """An environment, and its upper and lower edge with the sum over a half column in each."""
     environment, fluctuation = phase.at(chi).environment, _fluctuation(phase, chi)
     sums: dict[int, st.Tensor] = {}
-    for _ in range(_steps(phase.at(chi))):
+    for _ in range(_steps(phase, chi)):
         before = phase.all_round(environment)
         environment, _, cuts = environment.grown(phase.own_site, chi)
         for k in (0,) if phase.symmetric else (0, 2):
@@ -98,7 +99,7 @@ def connected_sum(phase: Phase, chi: int, wave: Wave) -> np.ndarray:
 
     column = _column(left, upper, phase.site, bottom) + _column(left, top, phase.site, lower)
     vector = total = connected(column + unscaled.across_one(left, True)) * wave[0]
-    for _ in range(_steps(phase.at(chi))):
+    for _ in range(_steps(phase, chi)):
         vector = connected(unscaled.across_one(vector)) * wave[0]
         total = total + vector
     beside = st.einsum("pylx,qxly->pq", total, unscaled.opposite.across_one(right, True))

@@ -74,7 +74,7 @@ class Plane(NamedTuple):
     kappa: complex
     """The partition function per site."""
     length: float
-    """The correlation length along the axis where it is longer."""
+    """The correlation length between two edges, along the axis where it is longer."""
 
     @property
     def states(self) -> int:
@@ -104,13 +104,14 @@ class Phase:
         if not (kappa and np.isfinite(kappa)):
             raise ContractionError("the network vanishes on the infinite lattice")
         length = max(map(correlation_length_of, environment.levels()))
-        if chi > LOWEST_CHI:
-            length = max(length, self._length_in_one_row())
         return Plane(environment, found.discarded, found.remainder, found.converged, kappa, length)
+
+    def length(self, chi: int) -> float:
+        """The edges alone do not show the correlations within chains that are barely coupled."""
+        return max(self.at(chi).length, self._length_in_one_row())
 
     @kept
     def _length_in_one_row(self) -> float:
-        """The edges alone do not show the correlations within chains that are barely coupled."""
         if not self.pure(LOWEST_CHI):
             return 0.0
         environment, lengths = self.all_round(self.at(LOWEST_CHI).environment), []

@@ -114,7 +114,7 @@ class Expansion:
 
     def _sum_doubt(self, phase: Phase, winding: float, connected: float) -> float:
         """How much the loops may change the connected part of the sums over all pairs."""
-        length = phase.at(self.chi).length
+        length = phase.length(self.chi)
         nearby = winding * min(length / min(self.lattice.shape), 1.0) * connected
         if winding < _RARE:
             return _SUSCEPTIBLE * nearby
@@ -133,7 +133,7 @@ class Expansion:
 
     def _corrections(self, phase: Phase) -> tuple[dict[Check, Correction], float]:
         """For the checks that change the loops, with the mean number of loops."""
-        if min(self.lattice.shape) > _FAR * phase.at(self.chi).length + 2 * self._reach:
+        if min(self.lattice.shape) - self._reach > _FAR * phase.length(self.chi):
             return {Check.NOTHING: Correction(0.0, 0.0, np.zeros(len(self._identity)))}, 0.0
         # Once the environment needs fewer states than χ, only a χ below that number changes it.
         used, coarse = phase.at(self.cylinder_chi).states, below(self.cylinder_chi)
@@ -175,7 +175,9 @@ class Expansion:
         connected = np.abs(self._connected(phase, self.chi)).sum()
         lost = MARGIN * (plane.discarded**POWER + plane.remainder)
         values[Check.PLANE_CUT] += lost * width(self.terms)
-        values[Check.PLANE_CUT] += connected * (math.sqrt(plane.discarded) + unsummed(plane))
+        values[Check.PLANE_CUT] += connected * (
+            math.sqrt(plane.discarded) + unsummed(phase, self.chi)
+        )
         if winding and not phase.pure(self.cylinder_chi):
             values[Check.COARSE_CYLINDERS] += width(self.terms)
         values[Check.ESTIMATES] += corrections[Check.NOTHING].doubt
@@ -187,7 +189,9 @@ class Expansion:
             # The few states of a cylinder cannot show how many loops a smaller torus has.
             max(
                 winding,
-                MOST_WINDING * (plane.length / min(self.lattice.shape)) ** 2 * bool(winding),
+                MOST_WINDING
+                * (phase.length(self.chi) / min(self.lattice.shape)) ** 2
+                * bool(winding),
             ),
             correction,
             plane.discarded,
