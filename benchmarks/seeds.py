@@ -20,7 +20,7 @@ CASES = {
     "infinite-j1j2-D4": ((FRUSTRATED, math.inf, 4), {"symmetry": "u1"}, -0.4943),
     "heisenberg-6": ((HEISENBERG, 6, 3), {}, -0.6730),
     "heisenberg-8": ((HEISENBERG, 8, 3), {}, -0.6682),
-    "heisenberg-10-D4": ((HEISENBERG, 10, 4), {}, -0.66952),
+    "heisenberg-10-D4": ((HEISENBERG, 10, 4), {"closure": "ring"}, -0.66952),
     "j1j2-4": ((FRUSTRATED, 4, 3), {}, -0.5264),
     "j1j2-6": ((FRUSTRATED, 6, 3), {}, -0.4955),
 }

@@ -15,7 +15,9 @@ INFINITE = 0.30743  # m, from Sandvik and Evertz, arXiv:0807.0682
 values, errors = [], []
 for L, known in MONTE_CARLO.items():
     state = ptmrg.load_state(f"heisenberg-D3-L{L}")
-    found = ptmrg.structure_factor(state, ptmrg.Heisenberg(), L, tolerance=1e-3, max_seconds=90)
+    found = ptmrg.structure_factor(
+        state, ptmrg.Heisenberg(), L, closure="ring", tolerance=1e-3, max_seconds=90
+    )
     values.append(found.m_squared)
     errors.append(found.m_squared_error)
     print(f"L={L}: m² = {values[-1]:.4f} ± {errors[-1]:.4f} (chi {found.chi}), Monte Carlo {known}")

@@ -1,4 +1,4 @@
-"""ptmrg from nothing, with default options. Measuring its error bars is on the clock."""
+"""ptmrg from nothing, with the ring and default options. Its error bars are on the clock."""
 
 import ptmrg
 
@@ -10,5 +10,5 @@ def run(problem, track):
     model = ptmrg.J1J2(problem.j2) if problem.j2 else ptmrg.Heisenberg()
     # A quick answer, and then the largest D that the time allows.
     for D in (2, 4):
-        result = ptmrg.optimize(model, problem.L, D, sector=0)
+        result = ptmrg.optimize(model, problem.L, D, sector=0, closure="ring")
         track.record(track.seconds(), result.energy, result.error, D=D)

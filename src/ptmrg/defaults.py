@@ -21,9 +21,12 @@ def measure_seconds(L: float, D: int) -> float:
     return 50 * (1 if math.isinf(L) else max(1, L / 6)) * max(1, D / 3) ** 2
 
 
-def expansion_seconds(D: int) -> float:
-    """How long the winding expansion may go on raising χ, on a torus of any size."""
-    return 15 * max(1, D / 3) ** 5
+def expansion_seconds(D: int, diagonals: bool) -> float:
+    """How long the winding expansion may go on raising χ, on a torus of any size.
+
+    Terms on the `diagonals` cost more, and their frustrated states need a larger χ.
+    """
+    return (45 if diagonals else 15) * max(1, D / 3) ** 5
 
 
 def ring_comes_first(D: int, side: int) -> bool:

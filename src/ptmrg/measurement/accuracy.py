@@ -18,6 +18,7 @@ from ptmrg.lattice import Lattice
 from ptmrg.measurement.expansion import at_chi
 from ptmrg.measurement.ladder import Budget, Estimate, Ladder, first_chi
 from ptmrg.measurement.problem import Problem
+from ptmrg.operators.terms import Terms, by_kind
 from ptmrg.support.aliases import Record
 from ptmrg.support.memory import memory_limit
 
@@ -66,10 +67,15 @@ class Accuracy:
         if self.exact and (self.chi or self.closure):
             raise InputError("an exact contraction takes neither chi nor a closure")
 
-    def budget(self, lattice: Lattice, D: int, *, expansion: bool = False) -> Budget:
-        """The default time of an `expansion` does not depend on the size."""
-        ring = defaults.measure_seconds(lattice.extent, D)
-        whole = self.max_seconds or (defaults.expansion_seconds(D) if expansion else ring)
+    def budget(self, lattice: Lattice, D: int) -> Budget:
+        return self._budget(defaults.measure_seconds(lattice.extent, D))
+
+    def expansion_budget(self, D: int, terms: Terms) -> Budget:
+        diagonals = any(all(term.offset) for term in by_kind(terms)[0])
+        return self._budget(defaults.expansion_seconds(D, diagonals))
+
+    def _budget(self, default: float) -> Budget:
+        whole = self.max_seconds or default
         least_chi = 0 if self.max_seconds else self.least_chi
         seconds = max(whole - self.spent, 0.0) / self.parts
         return Budget(seconds, memory_limit(self.max_memory), least_chi)

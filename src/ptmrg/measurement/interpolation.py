@@ -260,8 +260,9 @@ class Interpolation:
         shift[Check.COARSE_PLANE] -= zero[Check.COARSE_PLANE] - zero[0]
         for node in nodes:
             values = node.torus.values.copy()
+            # The cut errs alike at angles that are close, so little of that is left near 0.
             cut = values[Check.PLANE_CUT] - values[0]
-            values[Check.PLANE_CUT] = values[0] + cut * (node.angle / math.pi) ** 2
+            values[Check.PLANE_CUT] = values[0] + cut * (node.angle / math.pi) ** 2 / 2
             values += shift * (1 if self.apart else self.sector.character(np.array(node.angle)))
             found.append(node._replace(torus=node.torus._replace(values=values)))
         return found

@@ -111,7 +111,7 @@ def by_expansion(
     first: Winding | None = None,
 ) -> list[Estimate]:
     """Problems that have no aim of their own come first, and take the accuracy's."""
-    budget = accuracy.budget(problems[0].lattice, ket.shape[1], expansion=True)
+    budget = accuracy.expansion_budget(ket.shape[1], problems[0].terms)
     ladder = ExpansionLadder(ket, problems, budget)
     if accuracy.chi:
         return ladder.at(at_chi(accuracy.chi))

@@ -37,6 +37,7 @@ _WITHOUT_GRADIENT = 1 / 3
 _GRADIENTS, _EXACT_GRADIENTS = (30, 120), (100, 500)
 _HIGHEST = 25  # times D²: few measurements need a larger χ
 _USUAL_PLANE = 5  # times D²: the χ that a winding expansion's plane usually ends with
+_RING_FOLLOWS = 12  # on a smaller side, the ring often follows a winding expansion
 _DOUBT = 5  # the factor either way: descents differ by more than machines do
 _LONG = 30  # seconds; nobody needs to be warned of less
 
@@ -68,6 +69,14 @@ def _gradient(state: PEPS, problem: Problem, method: Contractor) -> Cost:
     return Cost.about(_SECONDS_PER_ROW * rows + SECONDS_PER_BYTE * (memory - BASE_BYTES), memory)
 
 
+def _expansion_cost(state: PEPS, problem: Problem, accuracy: Accuracy) -> Cost:
+    ket, method = state.tensor, Winding(FIRST_CHI)
+    seconds = problem.networks + 2 * problem.seconds(ket, method, CYLINDERS)
+    longest = accuracy.expansion_budget(state.D, problem.terms).seconds
+    memory = problem.peak_bytes(ket, method.raised(CYLINDERS).at(_USUAL_PLANE * state.D**2))
+    return Cost(seconds / 2, seconds + min(_DOUBT**2 * seconds, 2 * longest), memory)
+
+
 def measurement_cost(state: PEPS, problem: Problem, accuracy: Accuracy) -> Cost:
     """χ may stop at its second rung, or rise until the time is up."""
     ket, lattice = state.tensor, problem.lattice
@@ -82,11 +91,12 @@ def measurement_cost(state: PEPS, problem: Problem, accuracy: Accuracy) -> Cost:
     if not accuracy.chi and problem.quick_and_exact(ket, budget.memory):
         return at(StateVector())
     if accuracy.expands(lattice, state.D):
-        method = Winding(FIRST_CHI)
-        seconds = problem.networks + 2 * problem.seconds(ket, method, CYLINDERS)
-        longest = accuracy.budget(lattice, state.D, expansion=True).seconds
-        memory = problem.peak_bytes(ket, method.raised(CYLINDERS).at(_USUAL_PLANE * state.D**2))
-        return Cost(seconds / 2, max(seconds, min(_DOUBT**2 * seconds, longest)), memory)
+        cost = _expansion_cost(state, problem, accuracy)
+        if not accuracy.free(lattice) or min(lattice.shape) >= _RING_FOLLOWS:
+            return cost
+        return cost + replace(
+            measurement_cost(state, problem, replace(accuracy, closure="ring")), least=0
+        )
     lowest = total = at(first) * 3
     for chi in itertools.takewhile(lambda chi: chi <= _HIGHEST * state.D**2, rungs(state.D)):
         more = at(truncating(lattice, chi))

@@ -17,7 +17,7 @@ from ptmrg.contraction.winding import cylinders
 from ptmrg.contraction.winding.corrections import Correction, Corrections, Pair
 from ptmrg.contraction.winding.evidence import MOST_WINDING, Check
 from ptmrg.contraction.winding.pair_sums import connected_sum, unsummed
-from ptmrg.contraction.winding.phases import LOWEST_CHI, Phase, below, kept, tensions
+from ptmrg.contraction.winding.phases import LOWEST_CHI, Phase, Plane, below, kept, tensions
 from ptmrg.lattice import UNIFORM, Lattice
 from ptmrg.networks.double_layer import DoubleLayer
 from ptmrg.operators.terms import Terms, by_kind, width
@@ -25,6 +25,7 @@ from ptmrg.operators.terms import Terms, by_kind, width
 # A torus this many correlation lengths wide, at the plane's χ, is the plane to rounding.
 _FAR = 36
 _LEAST_CHI = 7  # an environment with fewer states than this is exact
+_LEAST_SENSITIVITY = 0.02  # so that two small changes by chance cannot hide the plane's error
 # A phase whose ln Z lies this far below another's has no weight.
 _NO_WEIGHT = 36
 # Each other loop changes a loop's weight by this much. The Ising model, whose loops repel each
@@ -56,6 +57,10 @@ class Torus(NamedTuple):
     """The part of the value that the loops make."""
     discarded: float
     converged: bool
+
+
+def _lost(plane: Plane) -> float:
+    return plane.discarded**POWER + plane.remainder
 
 
 @kept
@@ -107,6 +112,21 @@ class Expansion:
         sums = by_kind(self.terms)[1]
         parts = [connected_sum(phase, chi, t.wave) * self._operator(t.matrix) for t in sums]
         return np.array(parts) / self.lattice.sites
+
+    def _sensitivity(self, phase: Phase) -> float:
+        """The error for each unit of what the plane's cut has `_lost`.
+
+        It is at most the terms' width, and far less in a frustrated state. So it is measured on the
+        last two steps in χ, if both are high enough to tell.
+        """
+        chis, most = [self.chi, below(self.chi), below(below(self.chi))], width(self.terms)
+        if chis[-1] <= LOWEST_CHI:
+            return most
+        falls = np.diff([_lost(phase.at(chi)) for chi in chis])
+        changes = np.abs(np.diff([self._on_plane(phase, chi) for chi in chis]))
+        if falls.min() <= 0:
+            return most
+        return float(np.clip(np.max(changes / falls), _LEAST_SENSITIVITY * most, most))
 
     def _best(self, phase: Phase) -> Corrections:
         diagonals = any(all(term.offset) for term in by_kind(self.terms)[0])
@@ -173,8 +193,7 @@ class Expansion:
         logs[Check.COARSE_PLANE] += sites * np.log(phase.at(coarse).kappa / plane.kappa)
         values[Check.COARSE_PLANE] += self._on_plane(phase, coarse) - on_plane
         connected = np.abs(self._connected(phase, self.chi)).sum()
-        lost = MARGIN * (plane.discarded**POWER + plane.remainder)
-        values[Check.PLANE_CUT] += lost * width(self.terms)
+        values[Check.PLANE_CUT] += MARGIN * self._sensitivity(phase) * _lost(plane)
         values[Check.PLANE_CUT] += connected * (
             math.sqrt(plane.discarded) + unsummed(phase, self.chi)
         )
