@@ -51,6 +51,11 @@ class ExpansionLadder:
 
     def _contracted(self, method: Winding) -> list[Expanded]:
         found = [problem.contract(self.ket, method) for problem in self.problems]
+        logger.info(
+            "L=%s chi=%d, %d, %d: %.8f ± %.1e",
+            *(self.problems[0].lattice.label, method.chi, method.angle_chi, method.cylinder_chi),
+            *(found[0].value, method.error(found[0], self.problems[0].terms)),
+        )
         return [each for each in found if isinstance(each, Expanded)]
 
     def _no_worse(self, method: Winding, before: list[Expanded]) -> list[Expanded]:
@@ -103,11 +108,6 @@ class ExpansionLadder:
         failures, barred = Counter[str](), dict[str, str]()
         while True:
             wanted, stopped = self._wanted(found, aims)
-            logger.info(
-                "L=%s chi=%d, %d, %d: %.8f ± %.1e",
-                *(lead.lattice.label, method.chi, method.angle_chi, method.cylinder_chi),
-                *(found[0].value, sum(found[0].doubts.values())),
-            )
             if not wanted:
                 return self._estimates(method, found, stopped)
             # Beside a χ that cannot rise, the others are worth raising only while they matter.
