@@ -13,7 +13,7 @@ import symtn as st
 from ptmrg.classical.results import Torus
 from ptmrg.contraction.contractor import ROUNDING
 from ptmrg.contraction.ctmrg.closure import CTMRG
-from ptmrg.contraction.ctmrg.environment import FixedPoint
+from ptmrg.contraction.ctmrg.fixed_point import FixedPoint
 from ptmrg.contraction.guard import checked_chi, require_fit
 from ptmrg.errors import ContractionError, InputError
 from ptmrg.mirrors import SQUARE

@@ -45,4 +45,5 @@ class Network:
         Its neighbours in the same network are then its conjugates.
         """
         p = "p" * (tensor.ndim - 4)
-        return st.einsum(f"{p}uldr,dD,rR->{p}ulDR", tensor, self.turn, self.turn)
+        turn = self.turn.astype(tensor.dtype)
+        return st.einsum(f"{p}uldr,dD,rR->{p}ulDR", tensor, turn, turn)

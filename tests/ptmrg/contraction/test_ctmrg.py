@@ -103,7 +103,7 @@ def test_the_gradient_matches_finite_differences(symmetry, chi):
 
 
 def test_an_environment_that_does_not_converge_is_said_so(caplog, monkeypatch):
-    monkeypatch.setattr("ptmrg.contraction.ctmrg.environment._MOST_STEPS", 8)
+    monkeypatch.setattr("ptmrg.contraction.ctmrg.fixed_point._MOST_STEPS", 8)
     half = scipy.linalg.sqrtm(np.exp(np.array([[1, -1], [-1, 1]]) / (2 * 2.269185)))
     state = ptmrg.PEPS.from_dense(np.einsum("su,sl,sd,sr->suldr", *[half] * 4))
     found = ptmrg.measure(state, HEISENBERG, math.inf)

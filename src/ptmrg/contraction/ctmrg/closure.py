@@ -5,32 +5,31 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from autograd.tracer import getval
 
 import symtn as st
-from ptmrg.contraction.contractor import Contraction, Truncating, layer_bytes
+from ptmrg.contraction.contractor import ROUNDING, SINGLE_ROUNDING, Contraction, Truncating, layer_bytes
 from ptmrg.contraction.ctmrg.directional import Directional
-from ptmrg.contraction.ctmrg.environment import (
-    Environment,
-    FixedPoint,
-    attached,
-    converge,
-    in_plaquette,
-)
+from ptmrg.contraction.ctmrg.environment import Environment, in_plaquette
+from ptmrg.contraction.ctmrg.fixed_point import FixedPoint, converge
+from ptmrg.contraction.ctmrg.gradient import attached
 from ptmrg.contraction.ctmrg.symmetric import Symmetric
 from ptmrg.errors import ContractionError, InputError
-from ptmrg.lattice import Lattice
+from ptmrg.lattice import Lattice, Offset
 from ptmrg.networks.double_layer import DoubleLayer
 from ptmrg.operators.terms import Terms, by_kind, width
+from ptmrg.support.tensors import in_double
 from ptmrg.support.threads import own_threads
 
 # The error goes as this power of the weight dropped; the bar is that times a margin.
 POWER, MARGIN = 0.75, 2.0
 # The factor of the correlation length's error, and the weight below which it gains nothing.
 _BOX, _LEAST_DISCARDED = 80.0, 1e-18
+_SINGLE_ABOVE = 1e-5  # a cut that drops this weight errs far more than single precision does
 _REMEMBERED = 6  # fixed points, since every observable of a state needs the same ones
 # Eigenvalues of the channel this close are one degenerate level: the length is infinite.
 _DEGENERATE = 1e-9
@@ -46,11 +45,27 @@ def correlation_length_of(levels: Sequence[float]) -> float:
     return 1 / math.log(first / second) if second > first * _NOTHING else 0.0
 
 
+def _is_symmetric(layer: DoubleLayer) -> bool:
+    return layer.mirrors and layer.group.diagonal
+
+
 def sites_of(layer: DoubleLayer) -> tuple[type[Environment], st.Tensor, st.Tensor]:
     """The kind of environment that serves, and the bare and the open site as it takes them."""
-    if layer.mirrors and layer.group.diagonal:
+    if _is_symmetric(layer):
         return Symmetric, layer.outward(layer.site), layer.outward(layer.open_site)
     return Directional, layer.site, layer.open_site
+
+
+def _densities(
+    environment: Environment, site: st.Tensor, open_site: st.Tensor, offsets: Sequence[Offset]
+) -> dict[Offset, st.Tensor]:
+    wide = [offset for offset in dict.fromkeys(offsets) if in_plaquette(offset, offsets)]
+    found = environment.plaquette_densities(site, open_site, wide) if wide else []
+    return dict(zip(wide, found, strict=True)) | {
+        offset: environment.pair_density(site, open_site, offset)
+        for offset in dict.fromkeys(offsets)
+        if offset not in wide
+    }
 
 
 @dataclass(frozen=True)
@@ -65,7 +80,7 @@ class _Key:
 @functools.lru_cache(maxsize=_REMEMBERED)
 def _remembered(key: _Key, chi: int, kind: type[Environment]) -> FixedPoint:
     with own_threads():
-        return converge(key.site, kind.first(key.site, key.boundary), chi)
+        return converge(key.site, kind.first(key.site, key.boundary.astype(key.site.dtype)), chi)
 
 
 @dataclass(frozen=True)
@@ -73,6 +88,17 @@ class CTMRG(Truncating):
     """Its `log_z` is per site."""
 
     label = "ctmrg"
+    single: bool = False
+    """Whether a site with the square's symmetry is contracted in single precision."""
+
+    def suited_to(self, discarded: float) -> Self:
+        return replace(self, single=discarded > _SINGLE_ABOVE)
+
+    def rounding(self, ket: st.Tensor, lattice: Lattice) -> float:
+        return SINGLE_ROUNDING if self.single else ROUNDING
+
+    def _stored(self, layer: DoubleLayer) -> DoubleLayer:
+        return layer.stored(single=True) if self.single and _is_symmetric(layer) else layer
 
     def fixed_point(
         self, site: st.Tensor, boundary: st.Tensor, kind: type[Environment] = Symmetric
@@ -82,22 +108,25 @@ class CTMRG(Truncating):
         return _remembered(_Key(contents, site, boundary), self.chi, kind)
 
     def contract(self, layer: DoubleLayer, terms: Terms, lattice: Lattice) -> Contraction:
+        with own_threads():
+            return self._contracted(layer, terms, lattice)
+
+    def _contracted(self, layer: DoubleLayer, terms: Terms, lattice: Lattice) -> Contraction:
         local, sums = by_kind(terms)
         if sums:
             raise InputError("a sum over all pairs of sites needs a torus; use the magnetization")
-        kind, site, open_site = sites_of(layer)
+        kind, site, open_site = sites_of(layer := self._stored(layer))
         found, outward = (
             self.fixed_point(st.stop_gradient(site), layer.boundary, kind),
             kind is Symmetric,
         )
         environment, value = attached(site, found), 0.0
+        densities = _densities(environment, site, open_site, [term.offset for term in local])
         for term in local:
-            wide = in_plaquette(term.offset, [each.offset for each in local])
-            window = environment.plaquette_density if wide else environment.pair_density
-            density = window(site, open_site, term.offset)
+            density = densities[term.offset]
             mean, norm = (
                 st.tensordot(
-                    density, layer.operator(matrix, term.sublattices, outward=outward)
+                    in_double(density), layer.operator(matrix, term.sublattices, outward=outward)
                 ).item()
                 for matrix in (term.matrix, np.eye(len(term.matrix)))
             )
@@ -106,7 +135,7 @@ class CTMRG(Truncating):
             ):  # oblique cuts leave a sign
                 raise ContractionError(f"the state has no norm left on {lattice}")
             value = value + mean / norm
-        norm = environment.closed(site)
+        norm = environment.closed(site) * np.ones((), float)
         return Contraction(
             norm,
             value * norm,
@@ -123,7 +152,7 @@ class CTMRG(Truncating):
         return width(terms) * found.largest_discarded**POWER + found.leak
 
     def correlation_length(self, layer: DoubleLayer) -> tuple[float, float]:
-        kind, site, _ = sites_of(layer)
+        kind, site, _ = sites_of(layer := self._stored(layer))
         return self.length_of(self.fixed_point(site, layer.boundary, kind))
 
     @staticmethod
@@ -143,5 +172,5 @@ class CTMRG(Truncating):
         entries = (self.chi * d) ** 2 * (12 + 4 * spin**2) * (2 if gradient else 1)
         entries += _REMEMBERED * 40 * self.chi**2 * d  # the usual number of steps
         return 8 * entries * (
-            1 if layer.mirrors and layer.group.diagonal else 4
+            1 if _is_symmetric(layer) else 4
         ) / layer.blocks + layer_bytes(ket)

@@ -7,6 +7,8 @@ clockwise too. View k turns the plane so that corner k is the upper left one.
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -90,7 +92,7 @@ class Directional(Environment):
         whole = st.einsum(f"{p}ylXu,{q}uldr->{p}{q}yXdr", upper, view(site, k))
         return st.einsum(f"{p}{q}yXdr,Ydy->{p}{q}YrX", whole, self.edge(k + 2))
 
-    def grown(self, site: st.Tensor, chi: int) -> Growth:
+    def grown(self, site: st.Tensor, chi: int) -> Growth[Self]:
         large = [self._enlarged(site, k) for k in range(4)]
         halves = [rescaled(st.tensordot(large[k], large[(k + 1) % 4], 2))[0] for k in range(4)]
         ins, outs, discarded = [], [], 0.0
@@ -128,18 +130,25 @@ class Directional(Environment):
         corners = st.einsum("ab,bc,cd,da->", *self.tensors[:4]).item()
         return whole * corners / (joined(self.side(0), 0) * joined(self.side(1), 1))
 
-    def plaquette_density(self, site: st.Tensor, open_site: st.Tensor, offset: Offset) -> st.Tensor:
-        first, second = _CORNERS[offset]
+    def plaquette_densities(
+        self, site: st.Tensor, open_site: st.Tensor, offsets: Sequence[Offset]
+    ) -> list[st.Tensor]:
+        @functools.cache
+        def corner(k: int, opened: bool) -> st.Tensor:
+            return self._enlarged(open_site if opened else site, k)
 
+        @functools.cache
         def half(start: int, opened: int) -> st.Tensor:
-            a, b = (
-                self._enlarged(open_site if k == opened else site, k) for k in (start, start + 1)
-            )
+            a, b = (corner(k % 4, k % 4 == opened) for k in (start, start + 1))
             return st.einsum(f"{'p' * (a.ndim - 4)}ydij,{'p' * (b.ndim - 4)}ijxr->pydxr", a, b)
 
-        # Clockwise, each half is two corners, of which one is open.
-        start = first - 1 if second == first + 1 else first
-        return st.einsum("pydxr,qxryd->pq", half(start, first), half(start + 2, second))
+        def density(first: int, second: int) -> st.Tensor:
+            # Clockwise, each half is two corners, of which one is open.
+            start = first - 1 if second == first + 1 else first
+            halves = half(start % 4, first % 4), half((start + 2) % 4, second % 4)
+            return st.einsum("pydxr,qxryd->pq", *halves)
+
+        return [density(*_CORNERS[offset]) for offset in offsets]
 
     def pair_density(self, site: st.Tensor, open_site: st.Tensor, offset: Offset) -> st.Tensor:
         k = 1 if offset[1] else 0

@@ -60,7 +60,7 @@ def plane_site(phase: Phase, chi: int) -> np.ndarray:
 def plane_plaquette(phase: Phase, chi: int, offset: Offset) -> np.ndarray:
     """Up to a factor."""
     environment = phase.all_round(phase.at(chi).environment)
-    return environment.plaquette_density(phase.site, phase.open_site, offset).to_dense()
+    return environment.plaquette_densities(phase.site, phase.open_site, [offset])[0].to_dense()
 
 
 def _enough(distance: int) -> int:

@@ -17,7 +17,8 @@ import numpy as np
 import symtn as st
 from ptmrg.contraction.ctmrg.closure import correlation_length_of, sites_of
 from ptmrg.contraction.ctmrg.directional import Directional, channel_levels, view
-from ptmrg.contraction.ctmrg.environment import Environment, converge
+from ptmrg.contraction.ctmrg.environment import Environment
+from ptmrg.contraction.ctmrg.fixed_point import converge
 from ptmrg.contraction.ctmrg.symmetric import Symmetric
 from ptmrg.contraction.winding.channel import Channel
 from ptmrg.contraction.winding.modes import spectrum

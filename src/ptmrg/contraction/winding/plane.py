@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Self
 
 import autograd.numpy as anp
 from autograd.tracer import getval
@@ -30,6 +31,10 @@ class PlaneAlone(CTMRG):
     """A descent on it cannot gain by growing the loops, since their likely effect is its error."""
 
     label = "plane alone"
+
+    def suited_to(self, discarded: float) -> Self:
+        """Double precision stays, since ln Z is multiplied by the number of sites."""
+        return self
 
     def per_site(self, layer: DoubleLayer, terms: Terms, lattice: Lattice) -> Contraction:
         """With the norm of one site, as on the infinite lattice."""
