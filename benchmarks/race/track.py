@@ -25,10 +25,13 @@ class Problem:
     seconds: float
 
 
-# Monte Carlo (Sandvik, arXiv:2601.20189) on 8×8, and exact diagonalisation elsewhere.
+# The Heisenberg references are from Monte Carlo (Sandvik, arXiv:2601.20189). At J2 = 0.5 they are
+# exact on 6×6, and on 16×16 the lowest published energy, which a large neural network reached.
 PROBLEMS = {
     "heisenberg": Problem(8, 0.0, -0.67349005, 600),
     "j1j2": Problem(6, 0.5, -0.50380965, 1800),
+    "heisenberg-16": Problem(16, 0.0, -0.6699766, 600),
+    "j1j2-16": Problem(16, 0.5, -0.49691, 1800),
 }
 CHECKS = [Problem(4, 0.0, -0.7017802005, 0), Problem(4, 0.5, -0.5286202095, 0)]
 

@@ -41,6 +41,8 @@ def network(problem, graph):
         use_hidden_bias=False,
     )
     normal = jax.nn.initializers.normal
+    if problem.L > 8:  # the networks below would take only a few dozen steps in the time
+        return rbm(alpha=2, kernel_init=normal(0.02)), 512
     if not problem.j2:
         return rbm(alpha=4, kernel_init=normal(0.02)), 1024
     # Frustration changes the signs. Complex weights and a sum over the point group can follow.

@@ -44,10 +44,12 @@ def lowest_chi(D: int, L: float, projected: bool) -> int:
     if D <= 2:
         return 16
     if math.isinf(L):
-        return 24 if D <= 4 else 36
+        return 24 if D <= 4 else max(36, D**2)
     return 54 if D == 3 or projected else 81
 
 
 def max_chi(D: int, L: float = 0, projected: bool = False) -> int:
     """The top of the optimiser's ladder."""
-    return 54 if D <= 2 or (projected and D > 3) else 81 if projected or math.isinf(L) else 122
+    if math.isinf(L) and D > 2:
+        return max(81, 5 * D**2)
+    return 54 if D <= 2 or (projected and D > 3) else 81 if projected else 122

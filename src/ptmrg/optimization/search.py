@@ -183,7 +183,7 @@ class Search:
                 if len(trials) > 1:
                     trial.run(steps, self._plan.tolerance, SELECTION)
             ranked = sorted(
-                trials if self._smooth else _hopeful(trials), key=lambda t: t.best.bound
+                trials if self._exact else _hopeful(trials), key=lambda t: t.best.bound
             )
             # The best charges can be the slowest to descend, so where steps are cheap each stay.
             charges = [trial.objective.grading for trial in ranked]
@@ -192,8 +192,26 @@ class Search:
                 for place, trial in enumerate(ranked)
                 if place < staying or (self._smooth and charges.index(charges[place]) == place)
             ]
-        self._beaten = [trial for trial in everyone if trial is not trials[0]]
-        return trials[0]
+        winner = self._outlasting(trials) if self._plan.setting.lattice.infinite else trials[0]
+        self._beaten = [trial for trial in everyone if trial is not winner]
+        return winner
+
+    def _outlasting(self, trials: list[Descent]) -> Descent:
+        """Raise χ for all the charges that truncation leaves in doubt, until one is left.
+
+        On the infinite lattice a small χ raises the energy most for the best states. So at
+        J2 = 0.5 and D=5 it would choose charges whose optimum is 2e-4 too high.
+        """
+        trials = list({trial.objective.grading: trial for trial in reversed(trials)}.values())
+        for method in self._plan.methods[1:]:
+            lowest = min(trial.best.bound for trial in trials)
+            trials = [t for t in trials if t.best.energy - t.best.step.error <= lowest]
+            if len(trials) == 1:
+                break
+            for trial in trials:
+                self._restart(trial, method)
+                trial.run(_SMOOTH_ROUNDS[-1][0], self._plan.tolerance, SELECTION)
+        return min(trials, key=lambda trial: trial.best.energy)
 
     def _restart(self, descent: Descent, method: Contractor) -> None:
         best, cautious = descent.best, descent.cautious
@@ -222,7 +240,8 @@ class Search:
         why, used = descent.run(plan.max_iterations, tolerance, DESCENT, tries)
         iterations, step = plan.max_iterations - used, descent.best.step
         aim = plan.accuracy.aim(plan.setting.lattice)
-        for method in [*plan.methods[1:], *plan.checks]:
+        reached = chi_of(descent.method) or 0
+        for method in [m for m in (*plan.methods, *plan.checks) if (chi_of(m) or 0) > reached]:
             # Where truncation shows in neither energy nor gradient, a restart would repeat itself.
             # Above the ladder's top it is dear, and would gain less than what counts as small.
             unseen = tolerance * (_TOLERANCES if method in plan.checks else 1)

@@ -104,24 +104,23 @@ def _by_refinement(site: st.Tensor, first: Symmetric, chi: int, share: float) ->
     The iteration ends when the change to come is that `share` of the weight that is cut.
     """
     environment, progress = first, _Progress(first)
-    discarded, review, revisions, growing = 0.0, _FIRST_REVIEW, 0, True
+    discarded, review, revisions, refinements = 0.0, 0, 0, 0
     while progress.steps < _MOST_STEPS:
-        settled = progress.settled(share * discarded)
-        if growing or settled or progress.steps >= review:
+        # An environment that is far below χ is cheap to grow, and gains states at every step.
+        small = environment.tensors[0].shape[0] <= chi / 2
+        settled = (small or refinements >= _WINDOW) and progress.settled(share * discarded)
+        if small or settled or progress.steps >= review:
             other, discarded, _ = environment.grown(site, chi)
+            review = max(2 * progress.steps, _FIRST_REVIEW)
             resized = other.tensors[0].legs != environment.tensors[0].legs
-            if settled and (not resized or revisions == _MOST_REVISIONS):
-                if progress.settled(2 * share * discarded):
-                    break
-            elif resized:
-                before, after = (x.tensors[0].shape[0] for x in (environment, other))
-                growing, revisions = before < after < chi / 2, revisions + settled
-                environment, review = other, max(review, 2 * progress.steps)
+            resized = resized and revisions < _MOST_REVISIONS
+            if settled and not resized and progress.settled(2 * share * discarded):
+                break
+            if small or resized:
+                environment, revisions, refinements = other, revisions + settled, 0
                 progress.add(environment)
-                if growing:
-                    continue
-            growing, review = False, max(review, 2 * progress.steps)
-        environment = environment.refined(site)
+                continue
+        environment, refinements = environment.refined(site), refinements + 1
         progress.add(environment)
     return FixedPoint([environment.diagonalised()], chi, discarded, progress.remainder)
 
