@@ -19,7 +19,7 @@ from autograd.tracer import isbox
 import symtn as st
 from ptmrg.contraction.ctmrg.environment import LEVEL_ERROR, Environment, Growth, normalised
 from ptmrg.contraction.ctmrg.leading import leading_states
-from ptmrg.lattice import DIAGONAL, Offset
+from ptmrg.lattice import Offset
 from ptmrg.support.aliases import Charge, Traced
 from ptmrg.support.checkpoints import Tensors, differentiable_map
 from ptmrg.support.remote import spread_over
@@ -195,7 +195,7 @@ class Symmetric(Environment):
                 return st.einsum("pxrXR,qXRxr->pq", half, half)
             return st.einsum("pxrXR,qxrXR->pq", half, half.conj())
 
-        return [density(offset == DIAGONAL) for offset in offsets]
+        return [density(all(offset)) for offset in offsets]
 
     def pair_density(self, site: st.Tensor, open_site: st.Tensor, offset: Offset) -> st.Tensor:
         edge = self.tensors[1]

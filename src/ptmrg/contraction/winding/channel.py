@@ -34,6 +34,7 @@ _CORNER_CUTOFF = 1e-5
 _DISTINCT = 0.05
 # A vector that one more column changes by this share is no mode. It gets this many more columns.
 _RESIDUAL, _MOST_COLUMNS = 0.3, 3
+_NO_PART = 3e-3  # a part of a vector below this share changes a density by its square
 _DEPENDENT = 1e-9  # an overlap this small is what rounding leaves of a dependent vector
 _SINGLY_DEPENDENT = 1e-6  # the same in single precision
 
@@ -46,6 +47,22 @@ def _mirrored(vector: st.Tensor) -> st.Tensor:
     """The vector on the other side of a channel that is its own mirror image."""
     turned = vector.transpose()
     return with_arrows(turned, [not leg.is_dual for leg in turned.legs])
+
+
+def _even_and_odd(mode: Mode) -> list[tuple[int, st.Tensor]]:
+    """The parts of a vector that turning it upside down multiplies by each sign.
+
+    A mode of a channel with both mirrors has only one, unless it is degenerate.
+    """
+    turned = with_arrows(mode.right, [leg.is_dual for leg in mode.left.legs])
+    parts = [(sign, (mode.left + sign * turned) / 2) for sign in (1, -1)]
+    return [(sign, x) for sign, x in parts if st.norm(x) > _NO_PART * st.norm(turned)]
+
+
+def _with_itself(tensor: st.Tensor, first: str, second: str) -> np.ndarray:
+    """The legs p of two copies, whose other legs are joined as their letters say."""
+    arrows = [not tensor.legs[1 + first.index(letter)].is_dual for letter in second]
+    return st.einsum(f"p{first},q{second}->pq", tensor, with_arrows(tensor, arrows)).to_dense()
 
 
 @dataclass(frozen=True)
@@ -103,6 +120,12 @@ class Channel:
 
     def two_row_densities(self, mode: Mode, offsets: Sequence[Offset]) -> list[np.ndarray]:
         """The legs p of two sites in different rows, in the same column or in neighbouring ones."""
+        if self.hermitian:
+            parts = [
+                sign * np.array(self._mirrored_densities(part, offsets))
+                for sign, part in _even_and_odd(mode)
+            ]
+            return list(np.sum(parts, axis=0))
         sides = (self, mode.left), (self.opposite, mode.right)
         halves, found = [side._upper(vector, True) for side, vector in sides], []
         for offset in offsets:
@@ -117,6 +140,16 @@ class Channel:
             ]
             found.append(st.einsum("pyblx,qxlby->pq", *columns))
         return [density.to_dense() for density in found]
+
+    def _mirrored_densities(self, vector: st.Tensor, offsets: Sequence[Offset]) -> list[np.ndarray]:
+        """The same where both sides have the same vector, so that one side's work serves both."""
+        half = self._upper(vector, True)
+        return [
+            _with_itself(half, "ybXdr", "Xrydb")
+            if offset == DOWN
+            else _with_itself(self._lower(half, False), "yblx", "xlby")
+            for offset in offsets
+        ]
 
     def passage(self, before: Mode, after: Mode) -> np.ndarray:
         """The leg p of a site at which one mode turns into another."""

@@ -22,7 +22,9 @@ _CORNERS, _OPEN_CORNERS = 8, 5
 # The same for a channel of two rows: halves of a column with a leg p, and vectors for each χ.
 _HALF_COLUMNS, _VECTORS = 5, 20
 # Without blocks: the seconds of the plane for each (χ·D²)³, and of the cylinders for each χ³·D¹⁰.
-_PLANE_SECONDS, _CYLINDER_SECONDS = 3e-9, 5e-10
+_PLANE_SECONDS, _CYLINDER_SECONDS = 3e-10, 3e-10
+# The factors of both without the square's symmetry.
+_OBLIQUE_PLANE, _OBLIQUE_CYLINDERS = 40, 7
 
 
 def expanded(torus: Torus) -> Expanded:
@@ -57,13 +59,12 @@ class Winding(Truncating):
     def seconds(self, layer: DoubleLayer, name: str) -> float:
         """What the χ of that name costs for one network, on one fast core."""
         chi, d = getattr(self, name), layer.ket.shape[1] ** 2
-        work = (
-            _CYLINDER_SECONDS * chi**3 * d**5
-            if name == CYLINDERS
-            else _PLANE_SECONDS * (chi * d) ** 3
-        )
-        sides = 1 if layer.mirrors and layer.group.diagonal else 4
-        return sides * work / layer.blocks**2
+        symmetric = layer.mirrors and layer.group.diagonal
+        if name == CYLINDERS:
+            work = _CYLINDER_SECONDS * chi**3 * d**5 * (1 if symmetric else _OBLIQUE_CYLINDERS)
+        else:
+            work = _PLANE_SECONDS * (chi * d) ** 3 * (1 if symmetric else _OBLIQUE_PLANE)
+        return work / layer.blocks**2
 
     def expansion(self, layer: DoubleLayer, terms: Terms, lattice: Lattice, chi: int) -> Expansion:
         return Expansion(layer.under_parity(), terms, lattice, chi, self.cylinder_chi)

@@ -57,10 +57,15 @@ def plane_site(phase: Phase, chi: int) -> np.ndarray:
 
 
 @kept
+def _plane_plaquettes(phase: Phase, chi: int, offsets: tuple[Offset, ...]) -> list[np.ndarray]:
+    sites = map(phase.as_own, (phase.site, phase.open_site))
+    return [x.to_dense() for x in phase.at(chi).environment.plaquette_densities(*sites, offsets)]
+
+
 def plane_plaquette(phase: Phase, chi: int, offset: Offset) -> np.ndarray:
-    """Up to a factor."""
-    environment = phase.all_round(phase.at(chi).environment)
-    return environment.plaquette_densities(phase.site, phase.open_site, [offset])[0].to_dense()
+    """Up to a factor. A symmetric environment gives all pairs for the price of one."""
+    offsets = (RIGHT, DOWN, DIAGONAL, ANTIDIAGONAL) if phase.symmetric else (offset,)
+    return _plane_plaquettes(phase, chi, offsets)[offsets.index(offset)]
 
 
 def _enough(distance: int) -> int:

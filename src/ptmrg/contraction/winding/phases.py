@@ -91,10 +91,13 @@ class Phase:
         self.symmetric = isinstance(first, Symmetric)
         self.known: dict[Hashable, object] = {}
 
+    def as_own(self, site: st.Tensor) -> st.Tensor:
+        """With the arrows that this kind of environment takes."""
+        return with_arrows(site, [False] * 4) if self.symmetric else site
+
     @property
     def own_site(self) -> st.Tensor:
-        """As this kind of environment takes it."""
-        return with_arrows(self.site, [False] * 4) if self.symmetric else self.site
+        return self.as_own(self.site)
 
     @kept
     def at(self, chi: int) -> Plane:
