@@ -5,23 +5,19 @@
 The case `released` needs a git checkout, from which it unpacks the first release.
 """
 
-import inspect
-import json
-import os
-import subprocess
 import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
+from processes import call, ratio, show, source_of
 from threadpoolctl import threadpool_limits
 
 import ptmrg
 from ptmrg.support.streams import escape_unprintable
 
-ROOT, RELEASE = Path(__file__).parents[1], "827856a"
+RELEASE = "827856a"
 U1, Z2 = (ptmrg.load_state(f"heisenberg-{name}").to_dense() for name in ("D4-Linf", "D3-L8"))
 
 
@@ -83,24 +79,10 @@ def child(path, symmetry, L, chi, sector=None, mirrors=None, single=True, repeat
     print(json.dumps(found | extra | {"energy": float(value), "discarded": float(discarded)}))
 
 
-def run(array, *arguments, threads=1, source=None, **options):
+def run(array, *arguments, **options):
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := f"{folder}/state.npy", array)
-        code = f"{inspect.getsource(child)}\nchild({path!r}, *{arguments!r}, **{options!r})"
-        names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
-        environment = os.environ | dict.fromkeys(names, str(threads))
-        environment |= {"PYTHONPATH": source} if source else {}
-        command = [sys.executable, "-c", code]
-        done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True)
-    return json.loads(done.stdout)
-
-
-def show(label, value, detail=""):
-    print(f"{label:56} {value:6.2f}  {detail}", flush=True)
-
-
-def ratio(label, a, b):
-    show(label, a["seconds"] / b["seconds"], f"{a['seconds']:.1f} s and {b['seconds']:.1f} s")
+        return call(child, path, *arguments, **options)
 
 
 def bare_products():
@@ -119,18 +101,19 @@ def bare_products():
 
 
 def released():
-    bare_products()
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE, "src"])
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    with source_of(RELEASE) as source:
         for name, case in (("dense D=3", (Z2, "dense", 8, 110)), ("U(1) D=4", (U1, "u1", 8, 100))):
-            old, new = (run(*case, threads=2, source=x) for x in (f"{folder}/src", None))
+            old, new = (run(*case, threads=2, source=x) for x in (source, None))
             ratio(f"{name}, χ={case[3]}, two threads: {RELEASE} ÷ now", old, new)
             for x in (old, new):
                 print("    energy {energy:.6f}, discarded {discarded:.2e}, {GB:.1f} GB".format(**x))
-            alone = run(*case)
-            ratio("    one thread ÷ two", alone, new)
-            show("    share of the time in matrix products, one thread", alone["products"])
+            show("    share of the time in matrix products, one thread", run(*case)["products"])
+
+
+def threads():
+    bare_products()
+    for name, case in (("dense D=3", (Z2, "dense", 8, 110)), ("U(1) D=4", (U1, "u1", 8, 100))):
+        ratio(f"{name}, χ={case[3]}: one thread ÷ two", run(*case), run(*case, threads=2))
 
 
 def projected():
@@ -165,7 +148,7 @@ def mirrors():
             ratio(f"{name} D=3, χ=54, L=6: {kind} without mirrors ÷ symmetric", found, usual)
 
 
-CASES = {case.__name__: case for case in (released, projected, memory, sizes, mirrors)}
+CASES = {case.__name__: case for case in (released, threads, projected, memory, sizes, mirrors)}
 
 if __name__ == "__main__":
     escape_unprintable()

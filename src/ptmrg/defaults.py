@@ -39,6 +39,14 @@ def is_large(D: int, side: int) -> bool:
     return side >= (12 if D <= 3 else 8)
 
 
+def samples(symmetric: bool, searches: int) -> int:
+    """The starts on a small frustrated torus, so that all `searches` take two minutes together.
+
+    A tensor that is not as `symmetric` as the square takes twice the time for each step.
+    """
+    return max((56 if symmetric else 20) // searches, 4)
+
+
 def lowest_chi(D: int, L: float, projected: bool) -> int:
     """The foot of the optimiser's ladder. Lower rungs serve an error bar, but mislead a descent."""
     if D <= 2:

@@ -12,7 +12,7 @@ from ptmrg.cli.tori import TorusTable
 from ptmrg.errors import InputError
 from ptmrg.progress import Progress
 from ptmrg.runs.driver import execute
-from ptmrg.runs.forecast import announce
+from ptmrg.runs.outlook import Outlook
 from ptmrg.runs.points import digest
 from ptmrg.runs.temperatures import CHI, LEVELS, MODELS, parse_temperatures, sweeps_of
 from ptmrg.support.aliases import Record
@@ -122,8 +122,8 @@ def classical(
         say(f"saved in {folder}")
         return
     sweeps = [point.records(tensor) for point in points]
-    announce([point.cost(tensor) for point in points])
+    outlook = Outlook(dict(enumerate(point.cost(tensor) for point in points)))
     with table:
-        for sweep in sweeps:
-            for record in sweep:
+        for index, sweep in enumerate(sweeps):
+            for record in outlook.watching(index, sweep):
                 table.add(record)

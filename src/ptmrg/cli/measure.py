@@ -18,10 +18,10 @@ from ptmrg.files.states import load_state
 from ptmrg.measurement.accuracy import Options
 from ptmrg.models.model import Model, settings_of
 from ptmrg.runs.axes import sectors_of, sectors_on, sizes_of, twists_of, values
-from ptmrg.runs.forecast import announce
 from ptmrg.runs.gaps import with_gaps
 from ptmrg.runs.measurements import Extras, Measuring, costs_of
 from ptmrg.runs.observed import require_torus
+from ptmrg.runs.outlook import Outlook
 from ptmrg.runs.points import model_label
 from ptmrg.runs.results import load_results
 from ptmrg.states.ansatz import is_complex
@@ -167,7 +167,7 @@ def measure(
         require_torus(job.L for job in jobs)
     for job in jobs:
         job.check()
-    announce(costs_of(jobs))
+    outlook = Outlook(dict(zip(map(id, jobs), costs_of(jobs), strict=True)))
     if not source and state.origin and [state.origin["model"]] == [*map(settings_of, models)]:
         say(f"measuring under the state's own model, {model_label(state.origin['model'])}")
     last = [Column("stopped", 0, title="stopped by", movable=True)]
@@ -178,7 +178,9 @@ def measure(
     ]
     table = ResultTable(as_json, rows, last)
     for family in _families(jobs, shared=bool(sector)):
-        records: Iterable[Record] = (record for job in family for record in job.records())
+        records: Iterable[Record] = (
+            record for job in family for record in outlook.watching(id(job), job.records())
+        )
         for record in with_gaps(list(records)) if len(family) > 1 else records:
             table.add(record)
             if correlation is not None and not as_json:

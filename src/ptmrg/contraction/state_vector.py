@@ -6,7 +6,7 @@ import functools
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import autograd.numpy as anp
@@ -61,11 +61,18 @@ def state_vector(tensor: st.Tensor, lattice: Lattice) -> Traced:
     if rows == 4:
         psi = st.split(psi, 2, psi.legs[:2])
     # A fused leg sorts its states by charge, so each row takes its own order back.
-    dense = psi.to_dense()
-    for y in range(rows):
-        legs = [spin.dual if alternates and (x + y) % 2 else spin for x in range(columns)]
-        dense = anp.tensordot(dense, _unfusing(tuple(legs)), (0, 0))
-    return dense
+    legs = [
+        tuple(spin.dual if alternates and (x + y) % 2 else spin for x in range(columns))
+        for y in range(rows)
+    ]
+    return _row_by_row(psi.to_dense(), [_unfusing(row) for row in legs])
+
+
+def _row_by_row(psi: Traced, matrices: Sequence[np.ndarray]) -> Traced:
+    """Each row's axis times its matrix. Every product moves the next axis to the front."""
+    for matrix in matrices:
+        psi = anp.dot(anp.reshape(psi, (len(matrix), -1)).T, matrix)
+    return anp.reshape(psi, [matrix.shape[1] for matrix in matrices])
 
 
 @functools.lru_cache(maxsize=16)
@@ -77,10 +84,12 @@ def _unfusing(legs: tuple[st.Space, ...]) -> np.ndarray:
     return one.to_dense().reshape(-1, one.shape[-1]).T
 
 
-def _pair_density(bra: Traced, ket: Traced, dim: int, other: int) -> Traced:
-    """The density matrix [s, t, S, T] of the first site and the site of number `other`."""
-    shape = dim, dim ** (other - 1), dim, -1
-    return anp.tensordot(anp.reshape(bra, shape), anp.reshape(ket, shape), ([1, 3], [1, 3]))
+def _applied(bra: Traced, matrix: np.ndarray, other: int) -> Traced:
+    """The flat bra times an operator [s, t, S, T] on the first site and on site number `other`."""
+    dim = len(matrix)
+    parts = anp.transpose(anp.reshape(bra, (dim, dim ** (other - 1), dim, -1)), (0, 2, 1, 3))
+    product = anp.dot(matrix.reshape(dim**2, -1).T, anp.reshape(parts, (dim**2, -1)))
+    return anp.ravel(anp.transpose(anp.reshape(product, parts.shape), (0, 2, 1, 3)))
 
 
 def _offsets(term: Term | PairSum, lattice: Lattice, group: Mirrors) -> dict[Offset, float]:
@@ -95,25 +104,36 @@ def _offsets(term: Term | PairSum, lattice: Lattice, group: Mirrors) -> dict[Off
     return weights
 
 
-def _overlaps(psi: Traced, job: Job, lattice: Lattice, log: float) -> Contraction:
-    layer, turned, dim, (columns, rows) = job.layer, psi, job.layer.ket.shape[0], lattice.shape
-    if layer.between is not None:
-        row = functools.reduce(np.kron, [layer.ordered(layer.between, 1)] * columns)
-        for _ in range(rows):
-            turned = anp.tensordot(turned, row, (0, 1))
-    bra = anp.conj(psi) if layer.ket.dtype.kind == "c" else psi
-    density = functools.cache(
-        lambda x, y: _pair_density(bra, turned, dim, x % columns + columns * (y % rows))
-    )
-    numerator = sum(
-        weight * anp.sum(density(*offset) * layer.ordered(term.matrix, 2))
-        for term in job.terms
-        for offset, weight in _offsets(term, lattice, layer.group & lattice.mirrors).items()
-    )
-    norm = anp.sum(bra * turned)
-    if layer.dtype.kind != "c":
-        norm, numerator = anp.real(norm), anp.real(numerator)
-    return Contraction(norm, numerator, log)
+class _Overlaps:
+    """The jobs of one state. Those of a sector's angles mostly have the same terms."""
+
+    def __init__(self, psi: Traced, lattice: Lattice, log: float) -> None:
+        self._psi, self._lattice, self._log = psi, lattice, log
+        self._bra = anp.ravel(anp.conj(psi) if np.iscomplexobj(getval(psi)) else psi)
+        self._with_terms: dict[Hashable, Traced] = {}
+
+    def _bra_with(self, job: Job) -> Traced:
+        lattice, layer = self._lattice, job.layer
+        group, (columns, rows) = layer.group & lattice.mirrors, lattice.shape
+        pairs = [
+            (x % columns + columns * (y % rows), weight * layer.ordered(term.matrix, 2))
+            for term in job.terms
+            for (x, y), weight in _offsets(term, lattice, group).items()
+        ]
+        key = tuple((other, matrix.tobytes()) for other, matrix in pairs)
+        if key not in self._with_terms:
+            self._with_terms[key] = sum(_applied(self._bra, m, other) for other, m in pairs)
+        return self._with_terms[key]
+
+    def of(self, job: Job) -> Contraction:
+        layer, ket, (columns, rows) = job.layer, self._psi, self._lattice.shape
+        if layer.between is not None:
+            row = functools.reduce(np.kron, [layer.ordered(layer.between, 1)] * columns)
+            ket = _row_by_row(ket, [row.T] * rows)
+        norm, numerator = (anp.dot(bra, anp.ravel(ket)) for bra in (self._bra, self._bra_with(job)))
+        if layer.dtype.kind != "c":
+            norm, numerator = anp.real(norm), anp.real(numerator)
+        return Contraction(norm, numerator, self._log)
 
 
 @dataclass(frozen=True)
@@ -136,7 +156,7 @@ class StateVector(Contractor):
         psi = state_vector(ket, lattice)
         size = float(np.linalg.norm(getval(psi)))
         log = 2 * (math.log(size) + lattice.sites * log)
-        return [_overlaps(psi / size, job, lattice, log) for job in jobs]
+        return list(map(_Overlaps(psi / size, lattice, log).of, jobs))
 
     def array_bytes(self, layer: DoubleLayer, lattice: Lattice, gradient: bool) -> float:
         ket = layer.given

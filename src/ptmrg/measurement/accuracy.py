@@ -18,7 +18,7 @@ from ptmrg.lattice import Lattice
 from ptmrg.measurement.expansion import at_chi
 from ptmrg.measurement.ladder import Budget, Estimate, Ladder, first_chi
 from ptmrg.measurement.problem import Problem
-from ptmrg.operators.terms import Terms, by_kind
+from ptmrg.operators.terms import Terms, has_diagonals
 from ptmrg.support.aliases import Record
 from ptmrg.support.memory import memory_limit
 
@@ -71,8 +71,7 @@ class Accuracy:
         return self._budget(defaults.measure_seconds(lattice.extent, D))
 
     def expansion_budget(self, D: int, terms: Terms) -> Budget:
-        diagonals = any(all(term.offset) for term in by_kind(terms)[0])
-        return self._budget(defaults.expansion_seconds(D, diagonals))
+        return self._budget(defaults.expansion_seconds(D, has_diagonals(terms)))
 
     def _budget(self, default: float) -> Budget:
         whole = self.max_seconds or default

@@ -124,6 +124,11 @@ def by_kind(terms: Terms) -> tuple[list[Term], list[PairSum]]:
     return [t for t in terms if isinstance(t, Term)], [t for t in terms if isinstance(t, PairSum)]
 
 
+def has_diagonals(terms: Terms) -> bool:
+    """Whether any term joins sites that lie on neither axis."""
+    return any(all(term.offset) for term in by_kind(terms)[0])
+
+
 def width(terms: Iterable[PairOperator]) -> float:
     return sum(term.width for term in terms)
 

@@ -75,6 +75,7 @@ class Plan:
     tolerance: float
     max_iterations: int
     parity: int | None  # of one tensor, where the sector fixes it
+    samples: int  # the most fresh starts, where a search samples the many minima of a small torus
     rivals: tuple[Plan, ...] = ()  # the same in other patterns
     planes: list[Contractor] = field(default_factory=list)  # a large torus's ladder without loops
     infinite: Plan | None = None  # the search that a large torus begins with
@@ -288,6 +289,7 @@ def make_plan(
             least,
             whole_number("max_iterations", iterations, 0),
             tensor_parity(setting),
+            defaults.samples(ansatz.mirrors.diagonal and ansatz.mirrors.both, len(settings)),
         )
         return _with_infinite(model, found, max_chi) if large else found
 

@@ -47,11 +47,16 @@ _RING_ROUNDS = ((0, 4), (3, 2), (4, 1))
 _COSTLY_ROUNDS = ((0, 2), (2, 1))
 # Trials whose energies agree to this share of the range have found the same minimum.
 _SAME_MINIMUM = 1e-5
-# A start that lies this share of the range above another will not overtake it on a torus.
-_HOPELESS = 3e-3
+# A start that lies this share of the range above another will not overtake it, on a torus and on
+# the infinite lattice.
+_HOPELESS, _HOPELESS_ON_PLANE = 3e-3, 1.5e-3
+# On the infinite lattice a larger χ lowers an energy by about the first share of its error. With
+# the descent that it allows, the energy may fall by the second.
+_RAISED, _DOUBTS = 0.5, 2.5
 # Frustration makes many minima. Each sample of them gets these steps and this tolerance, and the
 # sampling ends when minima not yet seen should draw less than this share of starts.
-_SAMPLE_STEPS, _SAMPLE_TOLERANCE, _UNSEEN, _MOST_STARTS = 100, 1e-4, 0.04, 48
+_SAMPLE_STEPS, _SAMPLE_TOLERANCE, _UNSEEN = 50, 1e-4, 0.04
+_FINALISTS = 4  # of the samples
 # A restart that gains less than this share of its error, or this many tolerances, ends the climb.
 # Above the ladder's top, a gain within the whole error does.
 _SMALL_GAIN, _TOLERANCES = 0.25, 10
@@ -124,20 +129,29 @@ class Search:
                 return trial
             point = min(easier, key=lambda earlier: earlier.energy)
 
-    def _best_minimum(self, symmetry: str, charges: Sequence[int]) -> Descent:
-        """Descend from fresh starts for as long as they keep finding new minima.
+    def _best_minima(self, kinds: Sequence[tuple[str, tuple[int, ...]]]) -> list[Descent]:
+        """Descend from fresh starts, each time with the charges that promise most new minima.
 
-        The rule is Boender and Rinnooy Kan's, Math. Program. 37, 59 (1987).
+        The estimate is Boender and Rinnooy Kan's, Math. Program. 37, 59 (1987).
         """
-        minima: list[Descent] = []
-        for count in range(1, _MOST_STARTS + 1):
-            trial = self.trial(self._fresh(symmetry, charges))
-            trial.run(_SAMPLE_STEPS, _SAMPLE_TOLERANCE * trial.objective.width, SELECTION)
-            if _is_new(trial, minima):
-                minima.append(trial)
-            if len(minima) * (len(minima) + 1) < _UNSEEN * count * (count - 1):
+        minima: dict[tuple[str, tuple[int, ...]], list[Descent]] = {kind: [] for kind in kinds}
+        counts = dict.fromkeys(kinds, 0)
+
+        def unseen(kind: tuple[str, tuple[int, ...]]) -> float:
+            seen, count = len(minima[kind]), counts[kind]
+            return seen * (seen + 1) / (count * (count - 1)) if count > 1 else math.inf
+
+        for _ in range(self._plan.samples):
+            # Among equals, the charges with the fewest starts come first.
+            if unseen(kind := max(kinds, key=lambda k: (unseen(k), -counts[k]))) < _UNSEEN:
                 break
-        return min(minima, key=lambda trial: trial.best.bound)
+            trial = self.trial(self._fresh(*kind))
+            trial.run(_SAMPLE_STEPS, _SAMPLE_TOLERANCE * trial.objective.width, SELECTION)
+            counts[kind] += 1
+            if _is_new(trial, minima[kind]):
+                minima[kind].append(trial)
+        found = [trial for own in minima.values() for trial in own]
+        return sorted(found, key=lambda trial: trial.best.bound)[:_FINALISTS]
 
     def _given(self) -> tuple[list[Descent], bool]:
         """Trials from the user's start, and whether fresh ones have to compete with them."""
@@ -164,7 +178,7 @@ class Search:
             own = [kind for kind in kinds if kind[0] == plan.symmetry]
             frustrated = DIAGONAL in plan.setting.hamiltonian.couplings
             if self._exact and frustrated and plan.starts is None and plan.D == 3:
-                return trials + [self._best_minimum(*kind) for kind in own]
+                return trials + self._best_minima(own)
             count *= defaults.STARTS if plan.starts is None and plan.D > 2 else 1
             return trials + [self.trial(self._fresh(*kind)) for kind in own * count]
         trials += self._from_infinite_lattice(plan.warm_up, count)
@@ -182,9 +196,7 @@ class Search:
                 trial.method = _suited(trial.method, trial.point)
                 if len(trials) > 1:
                     trial.run(steps, self._plan.tolerance, SELECTION)
-            ranked = sorted(
-                trials if self._exact else _hopeful(trials), key=lambda t: t.best.bound
-            )
+            ranked = sorted(trials if self._exact else _hopeful(trials), key=lambda t: t.best.bound)
             # The best charges can be the slowest to descend, so where steps are cheap each stay.
             charges = [trial.objective.grading for trial in ranked]
             trials = [
@@ -203,15 +215,15 @@ class Search:
         J2 = 0.5 and D=5 it would choose charges whose optimum is 2e-4 too high.
         """
         trials = list({trial.objective.grading: trial for trial in reversed(trials)}.values())
-        for method in self._plan.methods[1:]:
-            lowest = min(trial.best.bound for trial in trials)
-            trials = [t for t in trials if t.best.energy - t.best.step.error <= lowest]
+        for method in self._plan.methods[1:-1]:
+            lowest = min(trial.best.energy for trial in trials)
+            trials = [t for t in trials if t.best.energy - _DOUBTS * t.best.step.error <= lowest]
             if len(trials) == 1:
                 break
             for trial in trials:
                 self._restart(trial, method)
                 trial.run(_SMOOTH_ROUNDS[-1][0], self._plan.tolerance, SELECTION)
-        return min(trials, key=lambda trial: trial.best.energy)
+        return min(trials, key=lambda t: t.best.energy - _RAISED * t.best.step.error)
 
     def _restart(self, descent: Descent, method: Contractor) -> None:
         best, cautious = descent.best, descent.cautious

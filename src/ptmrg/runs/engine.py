@@ -11,8 +11,9 @@ from collections.abc import Callable, Mapping
 from ptmrg.errors import ResourceError
 from ptmrg.runs.cluster import Cluster
 from ptmrg.runs.folder import OpenFolder
-from ptmrg.runs.forecast import Cost, announce
+from ptmrg.runs.forecast import Cost
 from ptmrg.runs.local import InProcess, Pool, Processes
+from ptmrg.runs.outlook import Outlook
 from ptmrg.runs.request import Request
 from ptmrg.runs.tasks import ENDINGS, Task
 from ptmrg.support.aliases import Json, Record
@@ -37,6 +38,7 @@ class Engine(abc.ABC):
         self._parents: Mapping[str, str | None] = dict.fromkeys(self._waiting)
         self._running: set[str] = set()
         self._losses: Counter[str] = Counter()
+        self._outlook = Outlook({})
         self.failures: dict[str, str] = {}
 
     @abc.abstractmethod
@@ -71,6 +73,7 @@ class Engine(abc.ABC):
             self._end(name, kind, contents)
         elif self._store(name, kind, contents):
             del self._losses[name]  # a walltime ends healthy workers too
+        self._outlook.update()
 
     def _end(self, name: str, kind: str, cause: str) -> None:
         self._running.remove(name)
@@ -81,6 +84,7 @@ class Engine(abc.ABC):
                 self._waiting = {name: None, **self._waiting}
                 return
             cause = f"its worker died {_ATTEMPTS} times without progress ({cause})"
+        self._outlook.end(name)
         if kind != "done":
             self.failures[name] = cause
             if len(self._request.points) > 1:
@@ -92,7 +96,7 @@ class Engine(abc.ABC):
         workers = None if todo and self._request.dask is not None else self._share_out(todo)
         if logger.isEnabledFor(logging.INFO):
             with contextlib.suppress(ResourceError):  # a cluster has other memory than this machine
-                announce([self._cost(name) for name in todo], workers)
+                self._outlook = Outlook({name: self._cost(name) for name in todo}, workers)
         if workers is None:
             return Cluster(self._receive, self._request.dask or {})
         return InProcess(self._receive) if workers == 1 else Processes(self._receive, workers)
@@ -119,5 +123,6 @@ class Engine(abc.ABC):
                 else:
                     self._folder.still_held()
                     self._running.add(name)
+                    self._outlook.begin(name)
                     pool.submit(self._task(name))
         return self._results()

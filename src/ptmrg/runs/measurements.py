@@ -15,7 +15,7 @@ from ptmrg.measurement.levels import measure_sectors
 from ptmrg.measurement.setting import placed
 from ptmrg.models.model import Model, settings_of
 from ptmrg.operators.parsing import operator_matrix
-from ptmrg.runs.forecast import Cost, measurement_cost
+from ptmrg.runs.forecast import SHARED, Cost, measurement_cost
 from ptmrg.runs.observed import (
     expectation_fields,
     magnetization_fields,
@@ -128,6 +128,9 @@ class Measuring:
 
 
 def costs_of(jobs: Sequence[Measuring]) -> list[Cost]:
-    """The winding expansions of one state share their work, so only the first of them counts."""
+    """The winding expansions of one state share most of their work."""
     firsts = {id(job.state): job for job in reversed(jobs) if job.expands}
-    return [job.cost() for job in jobs if not job.expands or firsts[id(job.state)] is job]
+    return [
+        job.cost() * (SHARED if job.expands and firsts[id(job.state)] is not job else 1)
+        for job in jobs
+    ]

@@ -14,7 +14,7 @@ from ptmrg.optimization.plan import make_plan
 from ptmrg.runs import checks
 from ptmrg.runs.engine import Engine, Listener
 from ptmrg.runs.folder import OpenFolder, require_same
-from ptmrg.runs.forecast import Cost, measurement_cost, search_cost
+from ptmrg.runs.forecast import SHARED, Cost, measurement_cost, search_cost
 from ptmrg.runs.gaps import with_gaps
 from ptmrg.runs.points import Point, parents
 from ptmrg.runs.scan import Scan
@@ -25,7 +25,6 @@ from ptmrg.support.aliases import Json, Record
 
 logger = logging.getLogger(__name__)
 
-_SHARED = 0.2  # of a measurement's time, for a point that finds its contractions already made
 _RESOLVED = 10  # the field's energy must exceed the descent's resolution by this factor
 
 
@@ -110,7 +109,7 @@ class Optimizations(Engine):
         descents = {"result", "stiffness"}.intersection(missing)
         parent, share = self._parents[name], self._shares[name]
         if share is not None and parent is not None and self._shares[parent] == share:
-            return final * _SHARED * len(missing)
+            return final * SHARED * len(missing)
         return search_cost(plan) * len(descents) + final * len(missing)
 
     def _begin(self, point: Point) -> None:

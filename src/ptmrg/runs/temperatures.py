@@ -109,7 +109,7 @@ class Sweep:
             steps = side.bit_length() if scheme.doubles else side
             size = scheme.array_bytes(series, side, self.chi)
         seconds = steps * size * SECONDS_PER_BYTE * max(1, self.chi / _ARITHMETIC_FROM)
-        return Cost.about(seconds, BASE_BYTES + size)
+        return Cost(seconds, BASE_BYTES + size)
 
     def records(self, network: Source | None = None) -> Iterator[Record]:
         """Checks the request at once, and computes each torus when it is asked for."""

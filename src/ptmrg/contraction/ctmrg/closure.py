@@ -12,7 +12,13 @@ import numpy as np
 from autograd.tracer import getval
 
 import symtn as st
-from ptmrg.contraction.contractor import ROUNDING, SINGLE_ROUNDING, Contraction, Truncating, layer_bytes
+from ptmrg.contraction.contractor import (
+    ROUNDING,
+    SINGLE_ROUNDING,
+    Contraction,
+    Truncating,
+    layer_bytes,
+)
 from ptmrg.contraction.ctmrg.directional import Directional
 from ptmrg.contraction.ctmrg.environment import Environment, in_plaquette
 from ptmrg.contraction.ctmrg.fixed_point import FixedPoint, converge
@@ -21,12 +27,14 @@ from ptmrg.contraction.ctmrg.symmetric import Symmetric
 from ptmrg.errors import ContractionError, InputError
 from ptmrg.lattice import Lattice, Offset
 from ptmrg.networks.double_layer import DoubleLayer
-from ptmrg.operators.terms import Terms, by_kind, width
+from ptmrg.operators.terms import Terms, by_kind, has_diagonals, width
 from ptmrg.support.tensors import in_double
 from ptmrg.support.threads import own_threads
 
 # The error goes as this power of the weight dropped; the bar is that times a margin.
 POWER, MARGIN = 0.75, 2.0
+# Where bonds and diagonals share a plaquette, about this share of that error is left.
+_IN_PLAQUETTE = 0.3
 # The factor of the correlation length's error, and the weight below which it gains nothing.
 _BOX, _LEAST_DISCARDED = 80.0, 1e-18
 _SINGLE_ABOVE = 1e-5  # a cut that drops this weight errs far more than single precision does
@@ -146,10 +154,11 @@ class CTMRG(Truncating):
         )
 
     def error(self, found: Contraction, terms: Terms) -> float:
-        return MARGIN * self.likely_error(found, terms)
+        return MARGIN * (width(terms) * found.largest_discarded**POWER + found.leak)
 
     def likely_error(self, found: Contraction, terms: Terms) -> float:
-        return width(terms) * found.largest_discarded**POWER + found.leak
+        share = _IN_PLAQUETTE if has_diagonals(terms) else 1.0
+        return share * width(terms) * found.largest_discarded**POWER + found.leak
 
     def correlation_length(self, layer: DoubleLayer) -> tuple[float, float]:
         kind, site, _ = sites_of(layer := self._stored(layer))
@@ -166,11 +175,18 @@ class CTMRG(Truncating):
         share = _BOX * math.sqrt(length) / math.log(max(found.discarded, _LEAST_DISCARDED)) ** 2
         return length, length * share / (1 - share) if share < 1 else math.inf
 
+    def seconds(self, layer: DoubleLayer, terms: Terms) -> float:
+        """What one contraction takes on one fast core, with the usual number of steps."""
+        d, blocks = layer.ket.shape[1] ** 2, layer.blocks**2
+        corner = (self.chi * d) ** 3 / blocks
+        if not _is_symmetric(layer):
+            return 0.2 + 8e-8 * corner
+        steps = 2.5e-9 * (self.chi**2 + 600) * d**4 / blocks
+        return 0.025 + steps + 2.5e-10 * corner * has_diagonals(terms)
+
     def array_bytes(self, layer: DoubleLayer, lattice: Lattice, gradient: bool) -> float:
         ket = layer.ket
         spin, d = ket.shape[0], ket.shape[1] ** 2
         entries = (self.chi * d) ** 2 * (12 + 4 * spin**2) * (2 if gradient else 1)
         entries += _REMEMBERED * 40 * self.chi**2 * d  # the usual number of steps
-        return 8 * entries * (
-            1 if _is_symmetric(layer) else 4
-        ) / layer.blocks + layer_bytes(ket)
+        return 8 * entries * (1 if _is_symmetric(layer) else 4) / layer.blocks + layer_bytes(ket)

@@ -58,7 +58,7 @@ def plane_site(phase: Phase, chi: int) -> np.ndarray:
 
 @kept
 def _plane_plaquettes(phase: Phase, chi: int, offsets: tuple[Offset, ...]) -> list[np.ndarray]:
-    sites = map(phase.as_own, (phase.site, phase.open_site))
+    sites = phase.own_site, phase.as_own(phase.open_site)
     return [x.to_dense() for x in phase.at(chi).environment.plaquette_densities(*sites, offsets)]
 
 

@@ -20,7 +20,7 @@ from ptmrg.contraction.winding.pair_sums import connected_sum, unsummed
 from ptmrg.contraction.winding.phases import LOWEST_CHI, Phase, Plane, below, kept, tensions
 from ptmrg.lattice import UNIFORM, Lattice
 from ptmrg.networks.double_layer import DoubleLayer
-from ptmrg.operators.terms import Terms, by_kind, width
+from ptmrg.operators.terms import Terms, by_kind, has_diagonals, width
 
 # A torus this many correlation lengths wide, at the plane's χ, is the plane to rounding.
 _FAR = 36
@@ -129,7 +129,7 @@ class Expansion:
         return float(np.clip(np.max(changes / falls), _LEAST_SENSITIVITY * most, most))
 
     def _best(self, phase: Phase) -> Corrections:
-        diagonals = any(all(term.offset) for term in by_kind(self.terms)[0])
+        diagonals = has_diagonals(self.terms)
         return Corrections(phase, self.lattice, self.cylinder_chi, self._identity, diagonals)
 
     def _sum_doubt(self, phase: Phase, winding: float, connected: float) -> float:
