@@ -196,7 +196,9 @@ class Search:
                 trial.method = _suited(trial.method, trial.point)
                 if len(trials) > 1:
                     trial.run(steps, self._plan.tolerance, SELECTION)
-            ranked = sorted(trials if self._exact else _hopeful(trials), key=lambda t: t.best.bound)
+            share = _HOPELESS_ON_PLANE if self._planar else _HOPELESS
+            hopeful = trials if self._exact else _hopeful(trials, share)
+            ranked = sorted(hopeful, key=lambda t: t.best.bound)
             # The best charges can be the slowest to descend, so where steps are cheap each stay.
             charges = [trial.objective.grading for trial in ranked]
             trials = [
@@ -276,9 +278,9 @@ class Search:
         return Outcome(step, BLOCKED if step.discarded >= 1 else why, gain, descent)
 
 
-def _hopeful(descents: Sequence[Descent]) -> list[Descent]:
+def _hopeful(descents: Sequence[Descent], share: float = _HOPELESS) -> list[Descent]:
     lowest = min((descent.best.bound for descent in descents), default=0.0)
-    return [d for d in descents if d.best.energy <= lowest + _HOPELESS * d.objective.width]
+    return [d for d in descents if d.best.energy <= lowest + share * d.objective.width]
 
 
 def _is_new(descent: Descent, others: Sequence[Descent]) -> bool:

@@ -15,7 +15,7 @@ from ptmrg.contraction.contractor import Contractor, chi_of
 from ptmrg.contraction.ctmrg.closure import CTMRG
 from ptmrg.contraction.state_vector import StateVector
 from ptmrg.contraction.winding.closure import FIRST_CHI, Winding
-from ptmrg.contraction.winding.evidence import CYLINDERS
+from ptmrg.contraction.winding.evidence import CYLINDERS, PLANE
 from ptmrg.lattice import Lattice
 from ptmrg.measurement.accuracy import Accuracy
 from ptmrg.measurement.ladder import rungs
@@ -27,16 +27,16 @@ from ptmrg.states.peps import PEPS
 BASE_BYTES = 2**27  # the interpreter with its libraries
 # The ring and the classical methods pass over their arrays a few times, so their time follows
 # their memory. A state vector is all large products.
-SECONDS_PER_BYTE, _EXACT_SECONDS_PER_BYTE = 3e-9, 5e-10
-_SECONDS_PER_ROW, _EXACT_OVERHEAD = 0.02, 0.012  # Python's own share, whatever the χ
+SECONDS_PER_BYTE, _EXACT_SECONDS_PER_BYTE = 3e-9, 2.2e-10
+_SECONDS_PER_ROW, _EXACT_OVERHEAD = 0.012, 0.008  # Python's own share, whatever the χ
 _ARITHMETIC_FROM = 54  # above this χ, the ring takes longer for each byte
 _WITHOUT_GRADIENT = 1 / 3
 # The steps of a search: for each start, and then at each χ.
 _PER_START, _PER_RUNG = 45, 15
 # Those on an exact torus for each start and for the final descent, up to D=2 and above.
 _EXACT_PER_START, _EXACT_DESCENT = (30, 80), (60, 250)
-# The χ that a measurement usually ends with, over D². Terms on the diagonals multiply it.
-_USUAL_PLANE, _USUAL_RING, _FRUSTRATED = 6, 12, 3
+# The χ that a measurement usually ends with, over D². A frustrated plane needs a multiple of it.
+_USUAL_PLANE, _USUAL_RING, _FRUSTRATED = 6, 21, 2.5
 SHARED = 0.1  # of a measurement's time, for a size that finds its contractions already made
 _RING_FOLLOWS = 10  # on a smaller side, the ring often follows a winding expansion
 
@@ -74,22 +74,27 @@ def _contraction(state: PEPS, problem: Problem, method: Contractor) -> Cost:
     return Cost(seconds, problem.peak_bytes(state.tensor, method))
 
 
+def _usual_top(state: PEPS, problem: Problem, ring: bool) -> float:
+    hard = has_diagonals(problem.terms) and state.D > 3
+    return (_USUAL_RING if ring else _USUAL_PLANE * (_FRUSTRATED if hard else 1)) * state.D**2
+
+
 def _expansion_cost(state: PEPS, problem: Problem, accuracy: Accuracy) -> Cost:
-    """The first rung, and then as much again or, for a frustrated state, more."""
+    """The first rung, about as much again for the rotated planes, and the plane's own ladder."""
     ket, method = state.tensor, Winding(FIRST_CHI)
     first = 0.1 * state.D * problem.networks + 2 * problem.seconds(ket, method, CYLINDERS)
-    later = first * (_FRUSTRATED if has_diagonals(problem.terms) else 1)
-    longest = accuracy.expansion_budget(state.D, problem.terms).seconds
-    memory = problem.peak_bytes(ket, method.raised(CYLINDERS).at(_USUAL_PLANE * state.D**2))
-    return Cost(first + min(later, longest), memory)
+    plane = method.raised(CYLINDERS).at(round(_usual_top(state, problem, False)))
+    later = first + 4 * problem.seconds(ket, plane, PLANE)
+    budget = accuracy.expansion_budget(state.D, problem.terms)
+    memory = min(problem.peak_bytes(ket, plane), budget.memory)
+    return Cost(first + min(later, budget.seconds), memory)
 
 
 def _ladder_cost(state: PEPS, problem: Problem, accuracy: Accuracy) -> Cost:
     """χ rises to its usual end, or until the time is up."""
     lattice, total = problem.lattice, _NOTHING
     budget = accuracy.budget(lattice, state.D)
-    top = (_USUAL_PLANE if lattice.infinite else _USUAL_RING) * state.D**2
-    top = max(top * (_FRUSTRATED if has_diagonals(problem.terms) else 1), accuracy.chi or 0)
+    top = max(_usual_top(state, problem, not lattice.infinite), accuracy.chi or 0)
     for count, chi in enumerate(itertools.takewhile(lambda chi: chi <= top, rungs(state.D))):
         more = _contraction(state, problem, truncating(lattice, chi))
         spent = more.memory > budget.memory or total.seconds + more.seconds > budget.seconds
@@ -132,7 +137,8 @@ def _one_search(plan: Plan) -> Cost:
     starts = max(len(plan.family.kinds), defaults.STARTS if problem.lattice.infinite else 1)
     total = _gradient(state, plane, lowest) * (starts * _PER_START)
     # A state that is easy to contract stops at the second χ.
-    climbed = [*plan.methods, *plan.checks] if has_diagonals(problem.terms) else plan.methods[:2]
+    hard = has_diagonals(problem.terms) and plan.D > 2
+    climbed = [*plan.methods, *plan.checks] if hard else plan.methods[:2]
     for method in climbed:
         total += _gradient(state, problem, method) * min(_PER_RUNG, plan.max_iterations + 1)
     return total

@@ -180,9 +180,9 @@ class CTMRG(Truncating):
         d, blocks = layer.ket.shape[1] ** 2, layer.blocks**2
         corner = (self.chi * d) ** 3 / blocks
         if not _is_symmetric(layer):
-            return 0.2 + 8e-8 * corner
+            return 0.05 + 4e-8 * corner
         steps = 2.5e-9 * (self.chi**2 + 600) * d**4 / blocks
-        return 0.025 + steps + 2.5e-10 * corner * has_diagonals(terms)
+        return 0.015 + steps + 2.5e-10 * corner * has_diagonals(terms)
 
     def array_bytes(self, layer: DoubleLayer, lattice: Lattice, gradient: bool) -> float:
         ket = layer.ket
