@@ -40,15 +40,16 @@ def _root(gram: st.Tensor) -> st.Tensor:
 
 
 def oblique_pair(
-    upper_gram: st.Tensor, lower_gram: st.Tensor, chi: int
+    upper_gram: st.Tensor, lower_gram: st.Tensor, chi: int, least: float = 10 * _GRAM_NOISE
 ) -> tuple[st.Tensor, st.Tensor, float]:
     """The best cut of the bond between a block's lower legs and the upper legs of the next.
 
+    It keeps at most `chi` states, and none below the share `least` of the heaviest one's weight.
     Returns the projectors for the upper and the lower legs, and the weight that they drop.
     """
     below, above, legs = _root(upper_gram), _root(lower_gram), list(range(upper_gram.ndim // 2))
     bond = st.tensordot(above, below, (legs, legs))
-    u, s, vh, cut = st.svd(bond, max_dim=chi, cutoff=10 * _GRAM_NOISE, report=True)
+    u, s, vh, cut = st.svd(bond, max_dim=chi, cutoff=least, report=True)
     scale = st.diagonal({q: x.real**-0.5 for q, x in s.diagonal().items()}, s.legs[0])
     upper = st.tensordot(above, st.einsum("ik,xk->ix", u.conj(), scale), 1)
     lower = st.tensordot(below, st.einsum("kj,ky->jy", vh.conj(), scale), 1)

@@ -27,6 +27,7 @@ UNCONTROLLED = "uncontrolled"
 
 # A χ has nothing more to give when this many rises in a row each leave this share of its error.
 _PATIENCE, _NO_GAIN = 2, 0.8
+_NEGLIGIBLE = 1 / 3  # a share of the error that the size leaves, which is not worth a larger χ
 _GAP_ROUNDING = 0.01  # both levels come from the same numbers, so most of the rounding cancels
 _GROWTH = 3.5  # of the time, from one rung to the next
 _LARGER = 1.25  # from one size to the next, in the search for one where the expansion is controlled
@@ -97,7 +98,8 @@ class ExpansionLadder:
                 continue
             if size > goal / 2 and doubts.total() <= size:  # no χ could even halve the error
                 stopped = SIZE
-                continue
+                if doubts.total() <= _NEGLIGIBLE * size:
+                    continue
             wanted |= Counter({name: doubt / goal for name, doubt in doubts.items()})
         return wanted, stopped
 
@@ -116,7 +118,8 @@ class ExpansionLadder:
                 x for x, share in wanted.most_common() if x not in barred and share >= stuck / 2
             ]
             if not free:
-                return self._estimates(method, found, barred[max(barred, key=wanted.__getitem__)])
+                limit = barred[max(barred, key=wanted.__getitem__)]
+                return self._estimates(method, found, stopped if stopped == SIZE else limit)
             name = free[0]
             higher = method.raised(name)
             expected = max(_GROWTH * seconds[name], lead.seconds(self.ket, higher, name))

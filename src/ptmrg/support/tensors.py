@@ -26,6 +26,10 @@ def in_double(tensor: st.Tensor) -> st.Tensor:
     return tensor.astype(np.promote_types(tensor.dtype, float))
 
 
+def in_single(tensor: st.Tensor) -> st.Tensor:
+    return tensor.astype(np.complex64 if tensor.dtype.kind == "c" else np.float32)
+
+
 def real_part(tensor: st.Tensor) -> st.Tensor:
     return st.from_vector(anp.real(st.to_vector(tensor)), like=tensor)
 
@@ -39,6 +43,10 @@ def with_arrows(tensor: st.Tensor, duals: Sequence[bool]) -> st.Tensor:
     first = tensor.ndim - len(duals)
     wrong = [first + i for i, dual in enumerate(duals) if tensor.legs[first + i].is_dual != dual]
     return st.flip(tensor, wrong) if wrong else tensor
+
+
+def with_reversed_arrows(tensor: st.Tensor) -> st.Tensor:
+    return st.flip(tensor, range(tensor.ndim))
 
 
 def conjugate_entries(tensor: st.Tensor) -> st.Tensor:

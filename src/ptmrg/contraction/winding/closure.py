@@ -19,10 +19,10 @@ FIRST_CHI = 16
 
 # How many tensors of the size of an enlarged corner, with and without a leg p, are alive together.
 _CORNERS, _OPEN_CORNERS = 8, 5
-# The same for a channel of two rows: halves of a column with a leg p, and vectors for each χ.
-_HALF_COLUMNS, _VECTORS = 5, 20
-# Without blocks: the seconds of the plane for each (χ·D²)³, and of the cylinders for each χ³·D¹⁰.
-_PLANE_SECONDS, _CYLINDER_SECONDS = 3e-10, 3e-10
+# The same for a channel of two rows: those with a leg p for each D, and vectors for each χ.
+_OPEN_ROWS, _VECTORS = 12, 12
+# Without blocks: the seconds of the plane and of the cylinders, for a power of χ·D² each.
+_PLANE_SECONDS, _PLANE_POWER, _CYLINDER_SECONDS, _CYLINDER_POWER = 3e-10, 3, 3e-9, 3.5
 # The factors of both without the square's symmetry.
 _OBLIQUE_PLANE, _OBLIQUE_CYLINDERS = 40, 7
 
@@ -58,12 +58,14 @@ class Winding(Truncating):
 
     def seconds(self, layer: DoubleLayer, name: str) -> float:
         """What the χ of that name costs for one network, on one fast core."""
-        chi, d = getattr(self, name), layer.ket.shape[1] ** 2
+        size = getattr(self, name) * layer.ket.shape[1] ** 2
         symmetric = layer.mirrors and layer.group.diagonal
         if name == CYLINDERS:
-            work = _CYLINDER_SECONDS * chi**3 * d**5 * (1 if symmetric else _OBLIQUE_CYLINDERS)
+            work = (
+                _CYLINDER_SECONDS * size**_CYLINDER_POWER * (1 if symmetric else _OBLIQUE_CYLINDERS)
+            )
         else:
-            work = _PLANE_SECONDS * (chi * d) ** 3 * (1 if symmetric else _OBLIQUE_PLANE)
+            work = _PLANE_SECONDS * size**_PLANE_POWER * (1 if symmetric else _OBLIQUE_PLANE)
         return work / layer.blocks**2
 
     def expansion(self, layer: DoubleLayer, terms: Terms, lattice: Lattice, chi: int) -> Expansion:
@@ -81,6 +83,6 @@ class Winding(Truncating):
         spin, d = layer.ket.shape[0], layer.ket.shape[1] ** 2
         plane = 8 * (self.chi * d) ** 2 * (_CORNERS + _OPEN_CORNERS * spin**2)
         chi = self.cylinder_chi
-        cylinders = 4 * (chi * d) ** 2 * (_HALF_COLUMNS * spin**2 * d + _VECTORS * chi)
+        cylinders = 4 * (chi * d) ** 2 * (_OPEN_ROWS * spin**2 * d**0.5 + _VECTORS * chi)
         sides = 1 if layer.mirrors and layer.group.diagonal else 2
         return sides * max(plane, cylinders) / layer.blocks + layer_bytes(layer.ket)

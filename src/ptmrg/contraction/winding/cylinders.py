@@ -14,6 +14,7 @@ import numpy as np
 from ptmrg.contraction.winding.channel import LEAST_VALUE, Channel
 from ptmrg.contraction.winding.modes import Mode
 from ptmrg.contraction.winding.phases import Phase, kept
+from ptmrg.contraction.winding.two_rows import two_rows
 from ptmrg.lattice import ANTIDIAGONAL, DIAGONAL, DOWN, LARGEST_L, RIGHT, Offset
 from ptmrg.support.threads import run_all
 
@@ -108,12 +109,11 @@ def narrow_spectrum(phase: Phase, chi: int, axis: int) -> Spectrum:
 def _wide(
     phase: Phase, chi: int, axis: int, diagonals: bool
 ) -> tuple[Spectrum, dict[Offset, np.ndarray]]:
-    """The modes of two rows are too large to keep, so their densities are all taken at once."""
+    """The channel of two rows is too large to keep, so all its densities are taken at once."""
     channel, (narrow, cut) = channel_of(phase, chi, axis)[0], _narrow(phase, chi, axis)
-    single = channel.for_two_rows()
-    modes = channel.wide_modes(narrow, single)
+    wide, modes = two_rows(channel, narrow)
     offsets = [DOWN, DIAGONAL, ANTIDIAGONAL][: 1 + diagonals * (1 if phase.symmetric else 2)]
-    found = run_all(lambda mode: single.two_row_densities(mode, offsets), modes)
+    found = run_all(lambda mode: wide.densities(mode, offsets), modes)
     return _spectrum(modes, cut), dict(zip(offsets, np.swapaxes(found, 0, 1), strict=True))
 
 

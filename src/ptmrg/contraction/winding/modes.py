@@ -11,6 +11,7 @@ import numpy as np
 import symtn as st
 from ptmrg.errors import ContractionError
 from ptmrg.support.aliases import Charge
+from ptmrg.support.tensors import with_reversed_arrows
 
 Map = Callable[[st.Tensor], st.Tensor]
 
@@ -29,6 +30,11 @@ class Mode(NamedTuple):
     value: complex
     left: st.Tensor
     right: st.Tensor
+
+
+def mirrored(vector: st.Tensor) -> st.Tensor:
+    """The vector on the other side of a channel that is its own mirror image."""
+    return with_reversed_arrows(vector.transpose())
 
 
 def charges_of(legs: Sequence[st.Space]) -> list[Charge]:
