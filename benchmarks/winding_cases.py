@@ -3,6 +3,7 @@
 The factors were set on the group "tuning". The others took no part in that.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,10 @@ def tuning():
     yield Case("xy-D2", XY, optimum(XY, 6, sector=0), (6, 8, 10), (0, 1), (8,))
     yield Case("ising-D2", ISING, optimum(ISING, 4), (5, 6, 8, 10), observed=(8,))
     yield Case("ising-D2-parity", ISING, optimum(ISING, 4, sector=0), (6, 7, 8, 10), (0, 1), (8,))
+    # On these small tori the angles near π have weight, which tests the image's part.
+    for name, model in (("neel", HEISENBERG), ("frustrated", ptmrg.J1J2(0.5))):
+        yield Case(f"{name}-D2", model, on_plane(model, 2, symmetry="u1"), (4, (4, 6)), (0, 1))
+    yield Case("neel-D3", HEISENBERG, on_plane(HEISENBERG, 3, symmetry="u1"), (4,), (0, 1))
     yield Case("heisenberg-D3", HEISENBERG, stored("heisenberg-D3-L10"), (6,))
     yield Case("ising-D3", ISING, stored("tfim-D3-L10"), (6, 10))
     rough = ptmrg.J1J2(0.55)
@@ -77,6 +82,9 @@ def held_out():
     yield Case("spin-one-D2", spin_one, optimum(spin_one, 4, sector=0), (6, 8), (0, 1))
     yield Case("ordered-D2", ordered, optimum(ordered, 4), (5, 6, 9, 12), observed=(9,))
     yield Case("gapped-D2", gapped, optimum(gapped, 4, sector=0), (5, 8, (6, 9)), (0, 1), (8,))
+    for j2, (D, small) in itertools.product((-0.5, 0.2, 0.4), ((2, (4, (4, 6))), (3, (4,)))):
+        model = ptmrg.J1J2(j2)
+        yield Case(f"plane{j2}-D{D}", model, on_plane(model, D, symmetry="u1"), small, (0, 1, 2))
     yield Case("j1j2-D3", j1j2, on_plane(j1j2, 3, symmetry="u1"), (6,))
     yield Case("xy-D3", XY, stored("xy-D3-L8"), (6, 8))
     yield Case("xy-D3-sectors", XY, stored("xy-D3-L10"), (8,), (0, 1))

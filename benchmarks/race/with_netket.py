@@ -19,6 +19,8 @@ PAULI = 4
 LEARNING_RATE = optax.exponential_decay(0.01, 300, 0.5, end_value=0.0025)
 # A large shift steadies the first steps. Much below 1e-3, sampling noise raises the energy again.
 DIAGONAL_SHIFT = optax.exponential_decay(1e-2, 300, 0.1, end_value=1e-3)
+# On 16×16 the metric is larger and the samples are fewer. There the shift above diverges.
+LARGE_SHIFT = optax.exponential_decay(0.2, 100, 0.1, end_value=1e-2)
 # A measurement has enough chains to give its error to 6%. The last one has more batches.
 CHAINS, BATCH, FINAL_BATCHES = 128, 2048, 8
 
@@ -42,7 +44,7 @@ def network(problem, graph):
     )
     normal = jax.nn.initializers.normal
     if problem.L > 8:  # the networks below would take only a few dozen steps in the time
-        return rbm(alpha=2, kernel_init=normal(0.02)), 512
+        return rbm(alpha=1, kernel_init=normal(0.02)), 512
     if not problem.j2:
         return rbm(alpha=4, kernel_init=normal(0.02)), 1024
     # Frustration changes the signs. Complex weights and a sum over the point group can follow.
@@ -95,7 +97,7 @@ def run(problem, track):
     driver = nk.driver.VMC_SR(
         H,
         optax.sgd(LEARNING_RATE),
-        diag_shift=DIAGONAL_SHIFT,
+        diag_shift=LARGE_SHIFT if problem.L > 8 else DIAGONAL_SHIFT,
         variational_state=state,
         on_the_fly=False,
     )

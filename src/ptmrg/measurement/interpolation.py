@@ -2,6 +2,7 @@
 
 ln⟨R(θ)⟩ and the terms' value are smooth in θ², so they are interpolated and integrated finely.
 The angle π itself is left out. There the fixed point meets its image, which belongs to 2π − θ.
+The integral adds the two.
 """
 
 from __future__ import annotations
@@ -46,8 +47,8 @@ _LEAST_ANGLES = 5
 _DIP = 7.0
 _GAUSS = legendre.leggauss(8)
 _ROUNDING = 1e-12
-# The share of the image's effect that counts as error, and the weight up to which that holds.
-_IMAGE, _MOST_IMAGE = 1.0, 0.25
+# The image's whole effect counts as error. That is fair up to this share of the weight.
+_MOST_IMAGE = 0.1
 
 
 class Rotated(NamedTuple):
@@ -291,48 +292,60 @@ class Interpolation:
         settled = all(node.torus.converged for node in (anchor, *nodes) if node)
         return [branch for branch in found if branch], anchor.torus, whole, settled
 
-    def _continuous(self) -> Expanded:
-        (found, anchor, whole, settled), sites = self._branches(), self.lattice.sites
-        angles, weights = fine_rule(self.sector, self._highest)
-
-        def both(checking: bool) -> tuple[Samples, Samples]:
-            """At each angle, the heavier and the lighter of the two fixed points."""
-            first = _sampled(found[0], sites, angles, checking)
-            other = _sampled(found[-1], sites, angles if found[1:] else math.tau - angles, checking)
-            if not found[1:]:  # the image is the conjugate, with the sign of a whole turn
-                logs = other.logs.conj() + 2j * math.pi * self.sector.top
-                other = Samples(logs, other.values.conj(), other.winding)
-            wins = (first.logs[:, 0].real >= other.logs[:, 0].real) | (len(found) == 1)
+    def _fixed_points(
+        self, found: Sequence[Sequence[Node]], angles: np.ndarray, checking: bool
+    ) -> tuple[Samples, Samples]:
+        """At each angle, the heavier and the lighter of the two."""
+        sites = self.lattice.sites
+        first = _sampled(found[0], sites, angles, checking)
+        if found[1:]:
+            other = _sampled(found[1], sites, angles, checking)
+            wins = first.logs[:, 0].real >= other.logs[:, 0].real
             return _chosen(wins, first, other), _chosen(wins, other, first)
+        # Only the plane continues smoothly beyond π, so the image gets the loops of θ itself.
+        planes = [node._replace(torus=node.torus.without_loops()) for node in found[0]]
+        here, there = (_sampled(planes, sites, x, checking) for x in (angles, math.tau - angles))
+        # It is the conjugate of the plane at 2π − θ, with the sign of a whole turn.
+        logs = first.logs - here.logs + there.logs.conj() + 2j * math.pi * self.sector.top
+        return first, Samples(logs, first.values - here.values + there.values.conj(), first.winding)
 
-        (samples, image), crude = both(False), both(True)[0]
-        result = self._result(found[0], angles, weights, samples)
+    def _continuous(self) -> Expanded:
+        found, anchor, whole, settled = self._branches()
+        angles, weights = fine_rule(self.sector, self._highest)
+        (samples, image), crude = (self._fixed_points(found, angles, x) for x in (False, True))
+        both, crude_both = _joined(samples, image), _joined(*crude)
+        twice, both_weights = np.tile(angles, 2), np.tile(weights, 2)
+        result = self._result(found[0], twice, both_weights, both)
 
-        def change(factors: np.ndarray, *parts: Samples) -> float:
-            joined = Samples(*map(np.concatenate, zip(*parts, strict=True)))
-            count = len(parts)
-            value = self._sums(np.tile(angles, count), np.tile(factors, count), joined)[1][0]
-            return abs(value - result.value)
+        def change(angles: np.ndarray, weights: np.ndarray, samples: Samples) -> float:
+            return abs(self._sums(angles, weights, samples)[1][0] - result.value)
 
         # Angles further than half a step from every node are only extrapolated.
         nodes = np.array([node.angle for branch in found for node in branch])
-        covered = np.abs(angles[:, None] - nodes).min(axis=1) <= STEP / 2 * (1 + _ROUNDING)
-        doubt = change(weights, crude) + change(weights * covered, samples)
-        doubt += _IMAGE * change(weights, samples, image)
-        top = samples.logs[:, 0].real.max()
+        covered = np.abs(twice[:, None] - nodes).min(axis=1) <= STEP / 2 * (1 + _ROUNDING)
+        doubt = change(twice, both_weights, crude_both) + change(
+            twice, both_weights * covered, both
+        )
+        doubt += change(angles, weights, samples)
+        top = both.logs[:, 0].real.max()
         main, beside = (weights @ np.exp(x.logs[:, 0].real - top) for x in (samples, image))
         doubts = dict(result.doubts)
         doubts[ANGLES] = doubts.pop(PLANE)
         doubts[PLANE] = 0.0 if self.baseline else expanded(anchor).doubts[PLANE]
         doubts[SIZE] += doubt
         # A sector that the interpolation's own error could fill is empty.
-        norm = (weights * self.sector.character(angles) @ np.exp(crude.logs[:, 0] - top)).real
+        factors = both_weights * self.sector.character(twice)
+        norm = (factors @ np.exp(crude_both.logs[:, 0] - top)).real
         result = replace(result, floor=result.floor + abs(norm - result.norm) * result.converged)
         result = replace(result, settled=whole or settled)
         return result.with_more(doubts, whole and beside <= _MOST_IMAGE * main)
 
     def projected(self) -> Expanded:
         return self._parity() if isinstance(self.sector, Parity) else self._continuous()
+
+
+def _joined(*parts: Samples) -> Samples:
+    return Samples(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _chosen(first: np.ndarray, a: Samples, b: Samples) -> Samples:

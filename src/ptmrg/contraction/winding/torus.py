@@ -55,8 +55,14 @@ class Torus(NamedTuple):
     """The mean number of loops around the torus."""
     correction: complex
     """The part of the value that the loops make."""
+    log_correction: complex
+    """The same of ln Z."""
     discarded: float
     converged: bool
+
+    def without_loops(self) -> Torus:
+        logs, values = self.logs - self.log_correction, self.values - self.correction
+        return self._replace(logs=logs, values=values, correction=0j, log_correction=0j)
 
 
 def _lost(plane: Plane) -> float:
@@ -213,6 +219,7 @@ class Expansion:
                 * bool(winding),
             ),
             correction,
+            corrections[Check.NOTHING].log_z,
             plane.discarded,
             phase.pure(self.chi),
         )
@@ -251,6 +258,7 @@ class Expansion:
             first.turn,
             walls + float(np.abs(shares[:, 0]) @ [torus.winding for torus in tori]),
             complex(shares[:, 0] @ [torus.correction for torus in tori]),
+            complex(shares[:, 0] @ [torus.log_correction for torus in tori]),
             max(torus.discarded for torus in tori),
             all(torus.converged for torus in tori),
         )
