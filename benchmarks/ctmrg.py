@@ -27,14 +27,13 @@ def gradient(path, chi, single=False):
     from pathlib import Path
 
     import ptmrg
-    import symtn as st
     from ptmrg.contraction.ctmrg.closure import CTMRG
     from ptmrg.measurement.setting import prepared
 
     state, model, began = ptmrg.load_state(path), ptmrg.J1J2(0.5), time.perf_counter()
     if single:
         problem, method = prepared(state, model, math.inf, None)[1].problem(state), CTMRG(chi, True)
-        energy = st.value_and_grad(lambda ket: problem.contract(ket, method).value)(state.tensor)[0]
+        energy = problem.with_gradient(state.tensor, method)[0].value
     else:
         energy = ptmrg.energy_and_gradient(state, model, math.inf, chi=chi)[0]
     seconds = time.perf_counter() - began

@@ -38,6 +38,7 @@ def child(path, symmetry, L, chi, sector=None, mirrors=None, single=True, repeat
     if hasattr(ptmrg, "stiffness"):
         from ptmrg.contraction.ring.closure import RingClosure
         from ptmrg.measurement.setting import prepared
+        from ptmrg.support.threads import own_threads as threads
         from symtn.operations import contract, sandwiches
 
         problem = prepared(state, model, L, sector)[1].problem(state).tuned(state.tensor, 1e-4)
@@ -47,6 +48,8 @@ def child(path, symmetry, L, chi, sector=None, mirrors=None, single=True, repeat
         kernels += [(sandwiches, "_forward"), (sandwiches, "_backward")]
         extra = {"shares": getattr(problem, "shares", ())}
     else:
+        from contextlib import nullcontext as threads
+
         from ptmrg.contraction.methods import Method, expectation
 
         method, kernels, extra = Method("ring", chi, single), [], {}
@@ -70,7 +73,8 @@ def child(path, symmetry, L, chi, sector=None, mirrors=None, single=True, repeat
         setattr(module, name, timed(getattr(module, name)))
     for _ in range(repeats):
         products[0], began = 0.0, time.perf_counter()
-        value = st.value_and_grad(energy)(state.tensor)[0]
+        with threads():
+            value = st.value_and_grad(energy)(state.tensor)[0]
         seconds.append(time.perf_counter() - began)
         discarded = max(results.pop().discarded, default=0)
     # getrusage would report the parent's peak, which a child inherits.

@@ -42,6 +42,7 @@ from symtn.solvers.minimization import minimize
 from symtn.spin import SpinOperators
 from symtn.storage import load, save
 from symtn.structure.cache import cache_info, clear_cache
+from symtn.structure.jobs import parallel
 from symtn.structure.space import Space
 from symtn.structure.symmetry import U1, Z2, ZN, Fermionic, Symmetry, Trivial
 from symtn.tensor import Tensor
@@ -98,6 +99,7 @@ __all__ = [
     "ncon",
     "norm",
     "outer",
+    "parallel",
     "pinv",
     "powm",
     "qr",

@@ -6,7 +6,6 @@ import time
 from dataclasses import dataclass, replace
 from typing import Unpack
 
-import symtn as st
 from ptmrg.contraction.choice import differentiable_closure, exact_contractor, truncating
 from ptmrg.contraction.ctmrg.closure import CTMRG
 from ptmrg.contraction.paper import PaperClosure
@@ -225,9 +224,8 @@ def energy_and_gradient(
     problem = problem.tuned(
         state.tensor, (_GRADIENT_AIM if chi else EXACT_AIM) * setting.hamiltonian.unit
     )
-    both = st.value_and_grad(lambda ket: problem.contract(ket, contractor).value)
-    energy, gradient = both(state.tensor)
+    found, gradient = problem.with_gradient(state.tensor, contractor)
     parameters = Parameters(grading_of(state))
-    return float(energy), SiteTensor(
+    return float(found.value), SiteTensor(
         parameters.tensor(parameters.slope(gradient)), grading_of(state)
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from dataclasses import dataclass, field, replace
 
@@ -18,7 +19,9 @@ from ptmrg.lattice import Lattice
 from ptmrg.mirrors import SQUARE, Mirrors
 from ptmrg.networks.double_layer import DoubleLayer
 from ptmrg.operators.terms import Terms, by_kind
+from ptmrg.support.aliases import Traced
 from ptmrg.support.allocator import keep_freed_memory
+from ptmrg.support.threads import own_threads
 
 # Plans and freed memory that the allocator keeps, at most; and the interpreter with its libraries.
 _KEPT_BYTES, _BASE_BYTES = 2**29, 2**27
@@ -46,6 +49,20 @@ class Problem:
             raise ContractionError(self._vanishing(contractor))
         constant = sum(t.constant for t in self.terms) - sum(t.constant for t in self.varying)
         return replace(found, constant=constant)
+
+    def with_gradient(self, ket: st.Tensor, method: Contractor) -> tuple[Contraction, st.Tensor]:
+        """The contraction, and the gradient of its value."""
+        found: list[Contraction] = []
+
+        def value(tensor: st.Tensor) -> Traced:
+            found.append(self.contract(tensor, method))
+            return found[0].value
+
+        # A state vector is all large dense products, for which BLAS's own threads serve.
+        with contextlib.nullcontext() if isinstance(method, StateVector) else own_threads():
+            gradient = st.grad(value)(ket)
+        norm, numerator = (getval(x) for x in (found[0].norm, found[0].numerator))
+        return replace(found[0], norm=norm, numerator=numerator), gradient
 
     def on(self, lattice: Lattice) -> Problem:
         return replace(self, lattice=lattice)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import symtn as st
-from ptmrg.contraction.contractor import Contraction, Contractor, chi_of
+from ptmrg.contraction.contractor import Contractor, chi_of
 from ptmrg.contraction.paper import site_environment
 from ptmrg.errors import ContractionError
 from ptmrg.lattice import Size
@@ -161,21 +161,15 @@ class Objective:
         return replace(step, iteration=self._journal.count, stage=stage)
 
     def _evaluate(self, state: PEPS, method: Contractor, stage: str) -> Step:
-        results: list[Contraction] = []
-
-        def energy(tensor: st.Tensor) -> float:
-            results.append(self.problem.contract(tensor, method))
-            return results[0].value
-
         try:
-            value, gradient = st.value_and_grad(energy)(state.tensor)
-            slope = self.parameters.slope(gradient)
-            usable = results[0].converged and math.isfinite(value) and np.isfinite(slope).all()
+            found, gradient = self.problem.with_gradient(state.tensor, method)
+            value, slope = found.value, self.parameters.slope(gradient)
+            usable = found.converged and math.isfinite(value) and np.isfinite(slope).all()
         except (ContractionError, st.NonFiniteError):
             usable = False
         if usable:
-            bar = self.problem.error(state.tensor, method, results[0], likely=True)
-            discarded = results[0].largest_discarded
+            bar = self.problem.error(state.tensor, method, found, likely=True)
+            discarded = found.largest_discarded
         else:
             # Worse than any state, so the step that led here is rejected.
             value, slope = worst_case(0.0, self.problem.terms), np.zeros(self.parameters.count)

@@ -13,6 +13,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Generic, TypeVar
 
+import symtn as st
 from ptmrg.support.blas import allowed_threads, single_threaded_blas
 
 Job = TypeVar("Job")
@@ -130,13 +131,16 @@ def _await_helpers(call: _Call) -> None:
 
 @contextlib.contextmanager
 def own_threads() -> Iterator[int]:
-    """Hold BLAS to one thread, and give the number of threads that are ours instead."""
+    """Hold BLAS to one thread, and give the number of threads that are ours instead.
+
+    Those also share the parts of each large operation on tensors.
+    """
     global _budget, _working
     if getattr(_thread, "counted", False):
         yield _budget
         return
     allowed = min(allowed_threads(), MOST_THREADS)
-    with single_threaded_blas():
+    with single_threaded_blas(), st.parallel(run_all):
         try:
             with _lock:
                 _thread.counted = True

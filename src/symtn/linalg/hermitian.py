@@ -24,6 +24,7 @@ from symtn.linalg.matrices import (
 from symtn.linalg.ties import with_ties
 from symtn.linalg.truncation import Limits, Truncation, distinct, rounding_level, truncate
 from symtn.probing import Probe
+from symtn.structure.jobs import decompose_all
 from symtn.structure.layout import Layout
 from symtn.structure.symmetry import Charge
 from symtn.tensor import Tensor, entries_of
@@ -51,8 +52,7 @@ def hermitian_parts(tensor: Tensor, layout: Layout) -> Matrices:
 def diagonalise(tensor: Tensor, layout: Layout) -> tuple[Matrices, Matrices]:
     """Each sector's eigenvalues, by descending modulus, and eigenvectors."""
     values, vectors = {}, {}
-    for charge, matrix in hermitian_parts(tensor, layout).items():
-        w, v = np.linalg.eigh(matrix)
+    for charge, (w, v) in decompose_all(np.linalg.eigh, hermitian_parts(tensor, layout)).items():
         order = np.argsort(-np.abs(w), kind="stable")
         values[charge], vectors[charge] = w[order], v[:, order]
     return values, vectors

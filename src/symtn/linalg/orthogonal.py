@@ -19,6 +19,7 @@ from symtn.linalg.matrices import (
     read_finite,
 )
 from symtn.linalg.truncation import rounding_level
+from symtn.structure.jobs import decompose_all
 from symtn.tensor import Tensor
 
 # A turn of q within this many roundings of its cotangent is no turn.
@@ -88,7 +89,7 @@ def qr(tensor: Tensor, left: Sequence[int] | None = None) -> tuple[Tensor, Tenso
     ((7, 7, 7), (7, 7))
     """
     layout, dtype = matrix_form(tensor, left), tensor.dtype
-    factors = {c: _positive_qr(matrix) for c, matrix in read_finite(tensor, layout).items()}
+    factors = decompose_all(_positive_qr, read_finite(tensor, layout))
     q_layout, _, r_layout = factor_layouts(layout, {c: len(r) for c, (_, r) in factors.items()})
     result = (
         assemble(q_layout, {c: q for c, (q, _) in factors.items()}, dtype),

@@ -23,6 +23,7 @@ from symtn.linalg.matrices import (
 from symtn.linalg.ties import with_ties
 from symtn.linalg.truncation import Limits, Truncation, distinct, rounding_level, truncate
 from symtn.probing import Probe
+from symtn.structure.jobs import decompose_all
 from symtn.tensor import Tensor
 from symtn.tracing import traces
 
@@ -163,7 +164,7 @@ def svd(
     """
     limits = Limits(max_dim, cutoff, max_weight)
     layout, dtype = matrix_form(tensor, left), tensor.dtype
-    factors = {q: robust_svd(matrix) for q, matrix in read_finite(tensor, layout).items()}
+    factors = decompose_all(robust_svd, read_finite(tensor, layout))
     spectra = {q: s for q, (_, s, _) in factors.items()}
     sizes, truncation = truncate(spectra, limits)
     layouts = factor_layouts(layout, sizes)

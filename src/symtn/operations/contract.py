@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import functools
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from symtn.errors import AxisError
 from symtn.operations.construct import identity
 from symtn.structure.buffers import new_buffer
+from symtn.structure.jobs import multiply_all
 from symtn.structure.layout import Axes
 from symtn.structure.products import Product, plan_product
 from symtn.structure.space import checked_axes, require_leg
@@ -43,18 +44,22 @@ def _large_product(x: np.ndarray, y: np.ndarray, out: np.ndarray) -> None:
 def _multiply(plan: Product, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     dtype = left.dtype if left.dtype is right.dtype else np.result_type(left, right)
     size, filled = plan.result.size, plan.fills[2]
-    multiply: Callable[..., object]
-    if size < _SMALL_RESULT:
-        # `dot` starts faster than `matmul`, but clears its output first.
-        multiply, result = _dot, np.empty(size, dtype) if filled else np.zeros(size, dtype)
+    if small := size < _SMALL_RESULT:
+        result = np.empty(size, dtype) if filled else np.zeros(size, dtype)
     else:
-        multiply, result = _large_product, new_buffer(size, dtype, filled)
+        result = new_buffer(size, dtype, filled)
     if plan.doubled:
         left = np.concatenate([left, -left])
-    turn_x, turn_y = plan.left_transposed, plan.right_transposed
+    turn_x, turn_y, products = plan.left_transposed, plan.right_transposed, []
     for (a, b, x_shape), (c, d, y_shape), (e, f, shape) in plan.spans:
         x, y = left[a:b].reshape(x_shape), right[c:d].reshape(y_shape)
-        multiply(x.T if turn_x else x, y.T if turn_y else y, result[e:f].reshape(shape))
+        factors = x.T if turn_x else x, y.T if turn_y else y, result[e:f].reshape(shape)
+        if small:  # `dot` starts faster than `matmul`, but clears its output first
+            _dot(*factors)
+        else:
+            products.append(factors)
+    if products:
+        multiply_all(_large_product, products)
     return result
 
 
@@ -66,7 +71,7 @@ def _pull_back(plan: Product, side: int, cotangent: np.ndarray, other: np.ndarra
     size = layout.size
     if plan.doubled:
         size, other = (size, np.concatenate([other, -other])) if side else (2 * size, other)
-    result = new_buffer(size, dtype, plan.fills[side])
+    result, products = new_buffer(size, dtype, plan.fills[side]), []
     for spans in plan.spans:
         (a, b, shape), (c, d, other_shape), (e, f, g_shape) = spans[side], spans[1 - side], spans[2]
         g, factor = cotangent[e:f].reshape(g_shape), other[c:d].reshape(other_shape)
@@ -77,7 +82,8 @@ def _pull_back(plan: Product, side: int, cotangent: np.ndarray, other: np.ndarra
         if plan.banded:
             result[a:b] += (x @ y).ravel()
         else:
-            np.matmul(x, y, result[a:b].reshape(shape))
+            products.append((x, y, result[a:b].reshape(shape)))
+    multiply_all(np.matmul, products)
     return result if size == layout.size else result[: layout.size] - result[layout.size :]
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from symtn.structure.buffers import new_buffer
 from symtn.structure.fusion import ramps
+from symtn.structure.jobs import copy_all
 
 # One strided copy costs about as much Python time as gathering 1000 entries by index. So tiny
 # blocks are indexed at once, small ones when the plan proves to be reused, and large ones never.
@@ -52,6 +53,13 @@ def _pieces(copy: _Copy) -> list[_Copy]:
     ]
 
 
+def _copy(data: np.ndarray, result: np.ndarray, copies: Sequence[_Copy]) -> None:
+    view = np.ndarray
+    for shape, item, offset, strides, to_offset, to_strides in copies:
+        block = view(shape, item, data, offset, strides or None)
+        view(shape, item, result, to_offset, to_strides or None)[...] = block
+
+
 class Move:
     """A one-to-one copy of blocks, which negates those whose sign is 1. Other entries are zero.
 
@@ -65,7 +73,7 @@ class Move:
         self._minus = signs.astype(bool) if signs.any() else None
         self._factors: dict[np.dtype, np.ndarray] = {}
         self._shapes, self._places = shapes, (source, target)
-        moved = int(shapes.prod(axis=1).sum())
+        moved = self._moved = int(shapes.prod(axis=1).sum())
         self._fills = moved == size
         mean = moved / max(len(shapes), 1)
         self._tiny = mean < _TINY_BLOCK
@@ -161,9 +169,7 @@ class Move:
             copies = self._copies[data.itemsize] = self._list_copies(data.itemsize)
         if result is None:
             result = new_buffer(self.size, data.dtype, self._fills)
-        for shape, item, offset, strides, to_offset, to_strides in copies[0]:
-            block = view(shape, item, data, offset, strides or None)
-            view(shape, item, result, to_offset, to_strides or None)[...] = block
+        copy_all(functools.partial(_copy, data, result), copies[0], self._moved)
         for shape, item, offset, strides, to_offset, to_strides in copies[1]:
             # numpy negates contiguous memory several times faster than a strided block.
             block = view(shape, item, data, offset, strides or None).copy()

@@ -239,7 +239,8 @@ def two_rows(channel: Channel, narrow: Sequence[Mode]) -> tuple[TwoRows, list[Mo
     # The second row is to add no factor of its own to the eigenvalues.
     channel = channel.scaled(1 / channel.environment.closed(channel.site))
     groups = _trials(channel, narrow)
-    lefts, rights = ([x for group in groups for x in group[side]] for side in (0, 1))
+    lefts = [x for group in groups for x in group.lefts]
+    rights = [x for group in groups for x in group.rights]
     upper = _Cut.of(lefts, rights, channel.hermitian)
     if channel.hermitian:  # a half turn reverses only the arrows of the site's legs
         lower = _Cut(*(st.flip(projector, [0]) for projector in upper))
