@@ -19,10 +19,13 @@ PAULI = 4
 LEARNING_RATE = optax.exponential_decay(0.01, 300, 0.5, end_value=0.0025)
 # A large shift steadies the first steps. Much below 1e-3, sampling noise raises the energy again.
 DIAGONAL_SHIFT = optax.exponential_decay(1e-2, 300, 0.1, end_value=1e-3)
-# On 16×16 the metric is larger and the samples are fewer. There the shift above diverges.
-LARGE_SHIFT = optax.exponential_decay(0.2, 100, 0.1, end_value=1e-2)
+# On 16×16 the metric's eigenvalues are in the hundreds, and there is one sample for each parameter.
+# Shifts of 0.01 and 0.2 diverge there within fifteen steps.
+LARGE_SHIFT = optax.exponential_decay(20.0, 100, 0.1, end_value=1.0)
 # A measurement has enough chains to give its error to 6%. The last one has more batches.
 CHAINS, BATCH, FINAL_BATCHES = 128, 2048, 8
+# On 16×16 each sample averages over more sites, and costs far more.
+LARGE_BATCH = 256
 
 
 def hamiltonian(problem):
@@ -44,7 +47,7 @@ def network(problem, graph):
     )
     normal = jax.nn.initializers.normal
     if problem.L > 8:  # the networks below would take only a few dozen steps in the time
-        return rbm(alpha=1, kernel_init=normal(0.02)), 512
+        return rbm(alpha=2, kernel_init=normal(0.02)), 512
     if not problem.j2:
         return rbm(alpha=4, kernel_init=normal(0.02)), 1024
     # Frustration changes the signs. Complex weights and a sum over the point group can follow.
@@ -83,7 +86,8 @@ def run(problem, track):
     model, samples = network(problem, graph)
     state = sampled_state(model, graph, H, samples // 2, samples, seed=0)
     # Made when it is first needed, which is off the clock.
-    probe = functools.cache(lambda: sampled_state(model, graph, H, CHAINS, BATCH, seed=1))
+    batch = LARGE_BATCH if problem.L > 8 else BATCH
+    probe = functools.cache(lambda: sampled_state(model, graph, H, CHAINS, batch, seed=1))
     for _ in range(5):  # the chains start at random, and then carry on from step to step
         state.sample()
 

@@ -26,7 +26,7 @@ def expansion_seconds(D: int, diagonals: bool) -> float:
 
     Terms on the `diagonals` cost more, and their frustrated states need a larger χ.
     """
-    return (45 if diagonals else 15) * max(1, D / 3) ** 5
+    return (3 if diagonals else 1) * max(15, 10 * (D / 3) ** 5)
 
 
 def ring_comes_first(D: int, side: int) -> bool:

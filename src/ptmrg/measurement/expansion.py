@@ -29,7 +29,7 @@ UNCONTROLLED = "uncontrolled"
 _PATIENCE, _NO_GAIN = 2, 0.8
 _NEGLIGIBLE = 1 / 3  # a share of the error that the size leaves, which is not worth a larger χ
 _GAP_ROUNDING = 0.01  # both levels come from the same numbers, so most of the rounding cancels
-_GROWTH = 3.5  # of the time, from one rung to the next
+_GROWTH = {PLANE: 3.5, ANGLES: 3.5, CYLINDERS: 5.0}  # of the time, from one rung to the next
 _LARGER = 1.25  # from one size to the next, in the search for one where the expansion is controlled
 
 Aim = Callable[[float], float]
@@ -122,7 +122,7 @@ class ExpansionLadder:
                 return self._estimates(method, found, stopped if stopped == SIZE else limit)
             name = free[0]
             higher = method.raised(name)
-            expected = max(_GROWTH * seconds[name], lead.seconds(self.ket, higher, name))
+            expected = max(_GROWTH[name] * seconds[name], lead.seconds(self.ket, higher, name))
             if failures[name] >= _PATIENCE or higher.chi > LARGEST_CHI:
                 barred[name] = "chi"
             elif lead.peak_bytes(self.ket, higher) > self.budget.memory:
