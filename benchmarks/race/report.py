@@ -11,8 +11,13 @@ from track import CONTESTANTS, PROBLEMS, read, result_path
 from ptmrg.plots import style
 from ptmrg.support.streams import escape_unprintable
 
-TITLES = {"heisenberg": "Heisenberg, 8×8", "j1j2": "J1–J2 at J2 = 0.5, 6×6"}
 LABELS = {"ptmrg": "ptmrg", "tenpy": "DMRG (TeNPy)", "netket": "RBM (NetKet)"}
+
+
+def title(name):
+    problem = PROBLEMS[name]
+    model = f"J1–J2 at J2 = {problem.j2}" if problem.j2 else "Heisenberg"
+    return f"{model}, {problem.L}×{problem.L}"
 
 
 def load(folder, name):
@@ -33,7 +38,7 @@ def load(folder, name):
 def print_table(name, terms, curves):
     """Each contestant's last point, which need not be its lowest."""
     reference = PROBLEMS[name].reference
-    print(f"{TITLES[name]}, {terms}; the reference is {reference}\n")
+    print(f"{title(name)}, {terms}; the reference is {reference}\n")
     print("| method | seconds | energy | error bar | above the reference | |\n" + "|---" * 6 + "|")
     errors = {}
     for contestant, (points, finished) in curves.items():
@@ -85,7 +90,7 @@ def draw(axes, name, limit, curves):
     axes.set(xscale="log", yscale="log", xlabel=f"CPU seconds per core, up to {limit:g}")
     axes.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
     axes.yaxis.set_minor_formatter(NullFormatter())
-    axes.set_title(TITLES[name].replace("J1", "$J_1$").replace("J2", "$J_2$"), fontsize=11)
+    axes.set_title(title(name).replace("J1", "$J_1$").replace("J2", "$J_2$"), fontsize=11)
 
 
 def main():
@@ -96,15 +101,14 @@ def main():
     races = {name: load(args.folder, name) for name in PROBLEMS}
     if not (races := {name: race for name, race in races.items() if race[2]}):
         sys.exit(f"{args.folder} holds no results of the race")
-    figure, (row,) = style.pairs(1)
-    if len(races) == 1:
-        row[1].remove()
-        row[0].set_subplotspec(row[0].get_gridspec()[:, :])
-        figure.set_figwidth(0.6 * figure.get_figwidth())
-    for axes, (name, (terms, limit, curves)) in zip(row, races.items(), strict=False):
+    figure, rows = style.pairs(math.ceil(len(races) / 2))
+    if len(races) % 2:
+        rows[-1][1].remove()
+    for axes, (name, (terms, limit, curves)) in zip(figure.axes, races.items(), strict=True):
         print_table(name, terms, curves)
         draw(axes, name, limit, curves)
-    row[0].set_ylabel("error in the energy per site")
+    for left, _ in rows:
+        left.set_ylabel("error in the energy per site")
     style.legend_below(figure)
     figure.savefig(args.figure or args.folder / "race.png")
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -27,8 +28,21 @@ _SAME_STATE = 1e-6
 _METRIC_L, _METRIC_CHI = 4, 16
 # The stages of a search, under the names that histories store.
 WARM_UP, SELECTION, DESCENT = "scout", "race", "descent"
-_REMEMBERED = 2000  # steps on the infinite lattice, which is a few searches' worth
-_infinite_steps: dict[object, Step] = {}
+# All sizes and sectors take the same steps on the infinite lattice. So a few searches' worth of
+# those are kept, with the metrics of the last search.
+_MOST_STEPS, _MOST_METRICS = 2000, 300
+_infinite_steps: dict[Hashable, Step] = {}
+_infinite_metrics: dict[Hashable, tuple[np.ndarray, np.ndarray]] = {}
+
+Kept = TypeVar("Kept")
+
+
+def _recall(kept: dict[Hashable, Kept], most: int, key: Hashable, make: Callable[[], Kept]) -> Kept:
+    if (found := kept.get(key)) is None:
+        if len(kept) >= most:
+            kept.clear()
+        found = kept[key] = make()
+    return found
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,16 +162,14 @@ class Objective:
         return Point(self.parameters.of(step.state.tensor), step)
 
     def _recalled(self, state: PEPS, method: Contractor, stage: str) -> Step:
-        """All sizes and sectors take the same steps on the infinite lattice, so those are kept."""
         if not self.problem.lattice.infinite:
             return self._evaluate(state, method, stage)
         terms = tuple(term.matrix.tobytes() for term in self.problem.terms)
         offsets = tuple(term.offset for term in by_kind(self.problem.terms)[0])
         key = terms, offsets, self.grading, method, st.to_vector(state.tensor).tobytes()
-        if (step := _infinite_steps.get(key)) is None:
-            if len(_infinite_steps) >= _REMEMBERED:
-                _infinite_steps.clear()
-            step = _infinite_steps[key] = self._evaluate(state, method, stage)
+        step = _recall(
+            _infinite_steps, _MOST_STEPS, key, lambda: self._evaluate(state, method, stage)
+        )
         return replace(step, iteration=self._journal.count, stage=stage)
 
     def _evaluate(self, state: PEPS, method: Contractor, stage: str) -> Step:
@@ -188,6 +200,12 @@ class Objective:
 
     def metric(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Eigenvalues and vectors of how much the state changes when one site's tensor does."""
+        if not self.problem.lattice.infinite:
+            return self._metric(x)
+        key = self.grading, type(self.parameters), x.tobytes()
+        return _recall(_infinite_metrics, _MOST_METRICS, key, lambda: self._metric(x))
+
+    def _metric(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         ket, lattice = self.parameters.tensor(x), self.problem.lattice
         if not self.problem.layer(ket).mirrors:  # its layer would have other legs, in another gauge
             ket = without_blocks(ket)

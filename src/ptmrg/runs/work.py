@@ -88,7 +88,7 @@ def _step(record: Record) -> Step:
 
 
 def _shared(task: Optimization, model: Model, result: Result) -> Record:
-    """What gives a gap its own error bar, if another sector ends with the same tensor."""
+    """The tensor's name and its own gap, which `with_gaps` may prefer to a difference."""
     tensor = digest(state_document(result.state, origin=False))
     if task.lowest_sector in (None, result.sector) or result.method != Winding.label:
         return {"tensor": tensor}
@@ -125,7 +125,8 @@ def _optimized(task: Optimization, start: PEPS | None, tell: Tell) -> PEPS:
         "symmetry": result.state.symmetry,
         **ansatz_of(result.state).names,
     }
-    if result.optimized_on == ON_INFINITE and result.sector is not None:
+    large = task.share is not None or result.optimized_on == ON_INFINITE
+    if large and result.sector is not None:
         more[SHARED] = _shared(task, keywords["model"], result)
     tell("result", _plain(result) | more | {"versions": versions()})
     return result.state

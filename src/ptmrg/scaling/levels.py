@@ -44,6 +44,8 @@ def _levels(rows: list[Result]) -> list[Level]:
         return [Level(rows[0]["L"], None, 0, 0), *stored]
     if len(bases) > 1:
         return derived
+    if len({row.get("optimized_on") for row in rows}) > 1:
+        return stored  # only some sectors had a descent on the torus, so the energies mislead
     rounding = _ROUNDING * abs(rows[0].get("energy") or 0) * sites_of(rows[0])
     for a, b in zip(stored, derived if len(derived) == len(stored) else (), strict=False):
         if b.error and abs(a.gap - b.gap) > a.error + b.error + rounding:

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,8 @@ from ptmrg.contraction.winding.plane import PlaneAlone
 from ptmrg.measurement.setting import prepared
 from ptmrg.optimization import large
 from ptmrg.runs import load_history, load_results, run_scan
+from ptmrg.runs.gaps import with_gaps
+from ptmrg.scaling.levels import levels_of
 
 from ..classical_peps import MODEL, ising_state
 from ..unrotated import random_tensor
@@ -112,3 +115,26 @@ def test_a_finished_point_closes_no_circle_of_parents(tmp_path):
     run_scan(scan, out=tmp_path)
     results = run_scan(scan | {"L": ["12x14", "8x32", "12x32"]}, out=tmp_path)
     assert [result["energy"] for result in results] == pytest.approx([-6] * 3)
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "own_gap", "expected"),
+    [
+        ((0, "infinite lattice"), (1.4e-4, "torus"), 0.051, 0.051),
+        ((0, "infinite lattice"), (-1e-5, "torus"), 0.014, 0.014),
+        ((0, "torus"), (2.7e-4, "infinite lattice"), 0.052, 0.052),
+        # A tensor that suits the upper sector alone says nothing of the lower one.
+        ((0, "infinite lattice"), (4e-3, "torus"), 0.7, 256 * 4e-3),
+        ((0, "torus"), (2e-4, "torus"), 0.04, 256 * 2e-4),
+    ],
+)
+def test_a_descent_in_one_sector_alone_is_not_taken_for_a_gap(lower, upper, own_gap, expected):
+    levels = [
+        {"L": 16, "sector": sector, "energy": energy - 0.67, "error": 1e-6, "optimized_on": where}
+        | {"shared": {"tensor": str(sector)}}
+        for sector, (energy, where) in enumerate([lower, upper])
+    ]
+    levels[1]["shared"] |= {"sector": 0, "gap": own_gap, "error": 1e-4}
+    singlet, triplet = rows = with_gaps(levels)
+    assert singlet["gap"] is None and triplet["gap"] == pytest.approx(expected)
+    assert levels_of([SimpleNamespace(results=rows)])[16][1].gap == pytest.approx(expected)

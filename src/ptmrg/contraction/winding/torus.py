@@ -61,7 +61,8 @@ class Torus(NamedTuple):
     converged: bool
 
     def without_loops(self) -> Torus:
-        logs, values = self.logs - self.log_correction, self.values - self.correction
+        """The plane alone, with no checks."""
+        logs, values = self.logs[:1] - self.log_correction, self.values[:1] - self.correction
         return self._replace(logs=logs, values=values, correction=0j, log_correction=0j)
 
 
