@@ -36,7 +36,7 @@ def _sources(path: Path) -> list[Record]:
     """For each state of a run, its file and what tells it from the others."""
     if (path / "point.json").exists():
         return [{"state": str(path.absolute() / "state.json")}]
-    keys = ("state", "point", "seed", "max_chi")
+    keys = ("state", "point", "seed", "max_chi", "optimized_on")
     found = [{key: r[key] for key in keys} for r in load_results(path) if "state" in r]
     if not found:
         raise InputError(f"{path} holds no finished state")

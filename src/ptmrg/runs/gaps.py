@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 
 from ptmrg.optimization.verdicts import ON_INFINITE
 from ptmrg.support.aliases import Record
+
+logger = logging.getLogger(__name__)
 
 SHARED = "shared"
 """The key under which a stored result names its tensor, and gives that tensor's own gap."""
@@ -22,18 +25,25 @@ def _of_one_tensor(upper: Record, lower: Record) -> Gap | None:
     return None
 
 
+def _uneven(upper: Record, lower: Record) -> bool:
+    """Whether only one of them had a descent on the torus.
+
+    Its gain might have served the other too. Times the number of sites, that can be as large as the
+    gap, so it must not count towards it.
+    """
+    return upper.get("optimized_on") != lower.get("optimized_on")
+
+
 def _gap(upper: Record, lower: Record) -> Gap:
     sites = upper["L"] * (upper.get("Ly") or upper["L"])
     # Where each sector has a state and a contraction of its own, no error cancels.
     apart = sites * (upper["energy"] - lower["energy"]), sites * (upper["error"] + lower["error"])
-    if (together := _of_one_tensor(upper, lower)) is None:
-        return apart
-    if upper.get(SHARED, {}).get("tensor") == lower.get(SHARED, {}).get("tensor"):
+    together = _of_one_tensor(upper, lower)
+    if together and upper.get(SHARED, {}).get("tensor") == lower.get(SHARED, {}).get("tensor"):
         return together
-    # If only one sector had a descent on the torus, part of its gain may serve the other too. Times
-    # the number of sites, that part can be as large as the gap, so it must not count towards it.
-    kept = [level.get("optimized_on") == ON_INFINITE for level in (upper, lower)]
-    return apart if kept[0] == kept[1] else (min if kept[0] else max)(apart, together)
+    if not (together and _uneven(upper, lower)):
+        return apart
+    return (min if upper["optimized_on"] == ON_INFINITE else max)(apart, together)
 
 
 def with_gaps(levels: Sequence[Record]) -> list[Record]:
@@ -51,4 +61,10 @@ def with_gaps(levels: Sequence[Record]) -> list[Record]:
         record.pop(SHARED, None)
         if lowest is not None and level is not lowest:
             record["gap"], record["gap_error"] = _gap(level, lowest)
+            if _uneven(level, lowest) and not _of_one_tensor(level, lowest):
+                logger.warning(
+                    "L=%s: only one of the sectors %g and %g was optimised on the torus, which "
+                    "distorts their gap; measure one state in both",
+                    *(level["L"], lowest["sector"], level["sector"]),
+                )
     return found

@@ -138,3 +138,11 @@ def test_a_descent_in_one_sector_alone_is_not_taken_for_a_gap(lower, upper, own_
     singlet, triplet = rows = with_gaps(levels)
     assert singlet["gap"] is None and triplet["gap"] == pytest.approx(expected)
     assert levels_of([SimpleNamespace(results=rows)])[16][1].gap == pytest.approx(expected)
+
+
+def test_an_uneven_gap_that_no_single_tensor_mends_gets_a_warning(caplog):
+    level = {"L": 16, "sector": 0, "energy": -0.67, "error": 0, "optimized_on": "torus"}
+    with_gaps([level, level | {"sector": 1, "energy": -0.6698}])
+    assert not caplog.text
+    with_gaps([level, level | {"sector": 1, "energy": -0.6698, "optimized_on": "infinite lattice"}])
+    assert "only one of the sectors 0 and 1" in caplog.text
