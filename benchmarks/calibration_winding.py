@@ -4,7 +4,7 @@
 
 The judges are Kaufman's formula, for a PEPS whose double layer is the classical Ising model, and
 exact rows or the ring at a large χ for optimised states. The states and the judges' values take
-about half an hour, and are kept in build/winding so that a second run is quick.
+about half an hour, and are kept in build/winding. A second run takes ten minutes.
 
 A distance counts only beyond the judge's own error, and a case counts only if that error is below
 the expansion's bar. The padding is taken over the cases whose distance the judge resolves.

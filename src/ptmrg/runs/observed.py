@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterable
 
 from ptmrg import defaults
+from ptmrg.contraction.winding.closure import Winding
 from ptmrg.errors import InputError
 from ptmrg.lattice import Lattice, Size, is_infinite
 from ptmrg.measurement.observables import expectation, magnetization
@@ -70,15 +71,16 @@ def structure_fields(state: PEPS, model: Model, L: Size, **options: Json) -> Rec
     if any(options.get(key) for key in ("chi", "exact", "tolerance")):
         found = structure_factor(state, model, L, **options)
     else:
-        seconds = options.get("max_seconds") or defaults.measure_seconds(
-            Lattice.of(L).extent, state.D
-        )
+        given = options.get("max_seconds")
+        seconds = given or defaults.measure_seconds(Lattice.of(L).extent, state.D)
         deadline = time.perf_counter() + seconds
         options["tolerance"] = _ROUGH
         found = structure_factor(state, model, L, **options)
         aim, left = _SHARE * abs(found.m_squared), deadline - time.perf_counter()
         if found.m_squared_error > aim > 0 and left > 0:
-            options |= {"tolerance": aim, "max_seconds": left}
+            # That default is the ring's and grows with L. The winding expansion keeps its own.
+            own_limit = found.method == Winding.label and not given
+            options |= {"tolerance": aim, "max_seconds": None if own_limit else left}
             finer = structure_factor(state, model, L, **options)
             found = min(finer, found, key=lambda each: each.m_squared_error)
     return {"m_squared": found.m_squared, "m_squared_error": found.m_squared_error}
