@@ -202,7 +202,7 @@ class Objective:
         """Eigenvalues and vectors of how much the state changes when one site's tensor does."""
         if not self.problem.lattice.infinite:
             return self._metric(x)
-        key = self.grading, type(self.parameters), x.tobytes()
+        key = self.grading, type(self.parameters).__name__, x.tobytes()
         return _recall(_infinite_metrics, _MOST_METRICS, key, lambda: self._metric(x))
 
     def _metric(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
