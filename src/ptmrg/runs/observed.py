@@ -79,7 +79,7 @@ def structure_fields(state: PEPS, model: Model, L: Size, **options: Json) -> Rec
         aim, left = _SHARE * abs(found.m_squared), deadline - time.perf_counter()
         if found.m_squared_error > aim > 0 and left > 0:
             # That default is the ring's and grows with L. The winding expansion keeps its own.
-            own_limit = found.method == Winding.label and not given
+            own_limit = not given and found.method == Winding.label
             options |= {"tolerance": aim, "max_seconds": None if own_limit else left}
             finer = structure_factor(state, model, L, **options)
             found = min(finer, found, key=lambda each: each.m_squared_error)

@@ -176,6 +176,18 @@ def test_an_order_that_the_symmetry_forbids_is_pointed_out(caplog):
     assert "symmetry dense" in caplog.text
 
 
+def test_m_squared_of_a_huge_torus_does_not_get_the_rings_hours(monkeypatch):
+    limits = []
+
+    def structure_factor(*_, tolerance, max_seconds=None):
+        limits.append(max_seconds)
+        return SimpleNamespace(m_squared=0.05, m_squared_error=1e-3, method="winding expansion")
+
+    monkeypatch.setattr(observed, "structure_factor", structure_factor)
+    observed.structure_fields(SimpleNamespace(D=4), None, 1000)
+    assert limits == [None, None]
+
+
 def test_m_squared_aims_at_a_share_of_itself(monkeypatch):
     asked = []
 
