@@ -42,6 +42,11 @@ def parallel(map: Map) -> Iterator[None]:
         Like the built-in `map`, for one sequence. The jobs write into shared arrays, so it has to
         run them in this process.
 
+    Returns
+    -------
+    context manager
+        It holds for the calling thread, and for code that runs in a copy of its context.
+
     Examples
     --------
     >>> from concurrent.futures import ThreadPoolExecutor
