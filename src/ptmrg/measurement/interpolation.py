@@ -323,9 +323,8 @@ class Interpolation:
         # Angles further than half a step from every node are only extrapolated.
         nodes = np.array([node.angle for branch in found for node in branch])
         covered = np.abs(twice[:, None] - nodes).min(axis=1) <= STEP / 2 * (1 + _ROUNDING)
-        doubt = change(twice, both_weights, crude_both) + change(
-            twice, both_weights * covered, both
-        )
+        doubt = change(twice, both_weights, crude_both)
+        doubt += change(twice, both_weights * covered, both)
         doubt += change(angles, weights, samples)
         top = both.logs[:, 0].real.max()
         main, beside = (weights @ np.exp(x.logs[:, 0].real - top) for x in (samples, image))

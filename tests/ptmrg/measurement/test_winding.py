@@ -125,6 +125,29 @@ def test_levels_and_their_gap_agree_with_the_ring(neel):
     assert ours[1]["gap_error"] < 1e-3
 
 
+def test_the_image_brings_a_small_torus_nearer_to_its_exact_levels(neel):
+    """Without it, the singlet is 6.5e-4 too high and the triplet 1.2e-3 too low."""
+    ours, exact = (
+        measure_sectors(neel, HEISENBERG, 4, [0, 1], **x)
+        for x in (WINDING | {"chi": 54}, {"exact": True})
+    )
+    for own, judge in zip(ours, exact, strict=True):
+        assert abs(own["energy"] - judge["energy"]) < min(own["error"], 4e-4)
+
+
+def test_the_cut_of_two_rows_keeps_the_loops_part_to_a_per_cent(monkeypatch):
+    def energy(L):
+        networks.forget()
+        return ptmrg.measure(ptmrg.load_state("heisenberg-D4-Linf"), L=L, chi=24, **WINDING).energy
+
+    cut, plane = energy(8), energy(1000)
+    monkeypatch.setattr("ptmrg.contraction.winding.two_rows._MOST_STATES", 4)  # all χ·D² of them
+    monkeypatch.setattr("ptmrg.contraction.winding.two_rows._LEAST_WEIGHT", 1e-13)
+    whole = energy(8)
+    networks.forget()
+    assert 0 < abs(cut - whole) < 0.01 * abs(whole - plane)
+
+
 @pytest.mark.parametrize(
     "observe",
     [
