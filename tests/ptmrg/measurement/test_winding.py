@@ -135,6 +135,7 @@ def test_the_image_brings_a_small_torus_nearer_to_its_exact_levels(neel):
         assert abs(own["energy"] - judge["energy"]) < min(own["error"], 4e-4)
 
 
+@pytest.mark.slow
 def test_the_cut_of_two_rows_keeps_the_loops_part_to_a_per_cent(monkeypatch):
     def energy(L):
         networks.forget()
