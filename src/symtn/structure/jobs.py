@@ -77,8 +77,8 @@ def _parts(factors: Factors) -> list[Factors]:
     """One product as several, along the longer side of its result."""
     x, y, out = factors
     length = max(out.shape)
-    count = max(min(out.size * len(y) // _PRODUCT_JOB, length // _LEAST_WIDTH, _MOST_PARTS), 1)
-    cuts = _even_slices(length, count)
+    count = min(_multiplications(factors) // _PRODUCT_JOB, length // _LEAST_WIDTH, _MOST_PARTS)
+    cuts = _even_slices(length, max(count, 1))
     if length == len(out):
         return [(x[cut], y, out[cut]) for cut in cuts]
     return [(x, y[:, cut], out[:, cut]) for cut in cuts]

@@ -53,13 +53,13 @@ def correlation_length_of(levels: Sequence[float]) -> float:
     return 1 / math.log(first / second) if second > first * _NOTHING else 0.0
 
 
-def _is_symmetric(layer: DoubleLayer) -> bool:
+def is_symmetric(layer: DoubleLayer) -> bool:
     return layer.mirrors and layer.group.diagonal
 
 
 def sites_of(layer: DoubleLayer) -> tuple[type[Environment], st.Tensor, st.Tensor]:
     """The kind of environment that serves, and the bare and the open site as it takes them."""
-    if _is_symmetric(layer):
+    if is_symmetric(layer):
         return Symmetric, layer.outward(layer.site), layer.outward(layer.open_site)
     return Directional, layer.site, layer.open_site
 
@@ -106,7 +106,7 @@ class CTMRG(Truncating):
         return SINGLE_ROUNDING if self.single else ROUNDING
 
     def _stored(self, layer: DoubleLayer) -> DoubleLayer:
-        return layer.stored(single=True) if self.single and _is_symmetric(layer) else layer
+        return layer.stored(single=True) if self.single and is_symmetric(layer) else layer
 
     def fixed_point(
         self, site: st.Tensor, boundary: st.Tensor, kind: type[Environment] = Symmetric
@@ -179,7 +179,7 @@ class CTMRG(Truncating):
         """What one contraction takes on one fast core, with the usual number of steps."""
         d, blocks = layer.ket.shape[1] ** 2, layer.blocks**2
         corner = (self.chi * d) ** 3 / blocks
-        if not _is_symmetric(layer):
+        if not is_symmetric(layer):
             return 0.05 + 4e-8 * corner
         steps = 2.5e-9 * (self.chi**2 + 600) * d**4 / blocks
         return 0.015 + steps + 2.5e-10 * corner * has_diagonals(terms)
@@ -189,4 +189,4 @@ class CTMRG(Truncating):
         spin, d = ket.shape[0], ket.shape[1] ** 2
         entries = (self.chi * d) ** 2 * (12 + 4 * spin**2) * (2 if gradient else 1)
         entries += _REMEMBERED * 40 * self.chi**2 * d  # the usual number of steps
-        return 8 * entries * (1 if _is_symmetric(layer) else 4) / layer.blocks + layer_bytes(ket)
+        return 8 * entries * (1 if is_symmetric(layer) else 4) / layer.blocks + layer_bytes(ket)

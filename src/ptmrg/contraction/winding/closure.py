@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from ptmrg.contraction.contractor import Contraction, Truncating, layer_bytes
+from ptmrg.contraction.ctmrg.closure import is_symmetric
 from ptmrg.contraction.winding.evidence import CYLINDERS, MOST_WINDING, Check, Expanded, doubts_from
 from ptmrg.contraction.winding.networks import for_networks
 from ptmrg.contraction.winding.phases import above
@@ -59,7 +60,7 @@ class Winding(Truncating):
     def seconds(self, layer: DoubleLayer, name: str) -> float:
         """What the χ of that name costs for one network, on one fast core."""
         size = getattr(self, name) * layer.ket.shape[1] ** 2
-        symmetric = layer.mirrors and layer.group.diagonal
+        symmetric = is_symmetric(layer)
         if name == CYLINDERS:
             work = (
                 _CYLINDER_SECONDS * size**_CYLINDER_POWER * (1 if symmetric else _OBLIQUE_CYLINDERS)
@@ -84,5 +85,5 @@ class Winding(Truncating):
         plane = 8 * (self.chi * d) ** 2 * (_CORNERS + _OPEN_CORNERS * spin**2)
         chi = self.cylinder_chi
         cylinders = 4 * (chi * d) ** 2 * (_OPEN_ROWS * spin**2 * d**0.5 + _VECTORS * chi)
-        sides = 1 if layer.mirrors and layer.group.diagonal else 2
+        sides = 1 if is_symmetric(layer) else 2
         return sides * max(plane, cylinders) / layer.blocks + layer_bytes(layer.ket)

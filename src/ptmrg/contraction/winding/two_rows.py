@@ -105,7 +105,7 @@ def _trials(channel: Channel, narrow: Sequence[Mode]) -> list[_Trials]:
         group = [mode for mode in narrow if mode.left.charge == charge]
         lefts = _widened(channel, [mode.left for mode in group])
         if channel.hermitian:
-            rights = _Widened(*(list(map(mirrored, vectors)) for vectors in lefts))
+            rights = _Widened(list(map(mirrored, lefts.before)), [])  # the rest is mirrored below
         else:
             rights = _widened(channel.opposite, [mode.right for mode in group])
         overlap = modes.overlaps(lefts.before, rights.before)
