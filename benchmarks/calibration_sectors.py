@@ -20,12 +20,13 @@ import ptmrg
 from ptmrg.contraction.ring.closure import RingClosure
 from ptmrg.contraction.state_vector import StateVector
 from ptmrg.measurement.ladder import Budget, Ladder
-from ptmrg.measurement.setting import prepared
+from ptmrg.measurement.setting import Place, setting_with_warnings
 from ptmrg.models.model import hamiltonian_of
 from ptmrg.optimization.objective import DESCENT, Journal
-from ptmrg.optimization.plan import make_plan
+from ptmrg.optimization.plan import Request, make_plans
 from ptmrg.optimization.search import Search
 from ptmrg.optimization.starts import fresh, tilted
+from ptmrg.options import Options
 from ptmrg.states.peps import under
 from ptmrg.support.streams import escape_unprintable
 
@@ -69,7 +70,7 @@ def sector_cases():
 def sectors():
     table = []
     for L, model, given, values in sector_cases():
-        state, setting = prepared(given, model, L, max(values))
+        state, setting = setting_with_warnings(given, model, L, max(values))
         whole = dataclasses.replace(setting.problem(state), memory={})
         tuned = dataclasses.replace(whole.tuned(state.tensor, 1e-4), memory={})
         for value in values:
@@ -92,7 +93,7 @@ def infinite():
     cases += [(ptmrg.J1J2(0.5), random_state(HEISENBERG, "u1", (0, -1, 0), 0.4, 7))]
     table = []
     for model, given in cases:
-        state, setting = prepared(given, model, math.inf, None)
+        state, setting = setting_with_warnings(given, model, math.inf, None)
         *found, best = rungs(
             Ladder(state.tensor, setting.problem(state), BUDGET), (8, 12, 18, 27, 40, 90)
         )
@@ -102,12 +103,13 @@ def infinite():
 
 def part_way(model, D, seed, options):
     """A state part of the way down a descent, which is entangled as real ones are."""
-    plan = make_plan(model, 4, D, seed=seed, starts=1, **options)
-    plan = dataclasses.replace(
-        plan, family=dataclasses.replace(plan.family, kinds=plan.family.kinds[-1:])
-    )
+    place = Place(model, 4, options.get("sector"), options.get("twist", 0.0))
+    rest = {key: value for key, value in options.items() if key not in Place._fields}
+    plan = make_plans(Request(place, D, None, Options(seed=seed, starts=1, **rest)))[0]
+    family = dataclasses.replace(plan.family, charges=plan.family.charges[-1:])
+    plan = dataclasses.replace(plan, family=family)
     (trial,) = Search(plan, Journal((), None)).trials()
-    trial.run(20, plan.tolerance, DESCENT)
+    trial.run(20, plan.least_gain, DESCENT)
     return trial.best.step.state
 
 
@@ -127,7 +129,7 @@ def oblique():
         where = options.get("sector"), options.get("twist", 0.0)
         for D, L, chis in ((3, 4, (12, 18, 27, 40)), (2, (6, 6), (5, 8, 12, 18))):
             given = part_way(model, D, seed, options)
-            state, setting = prepared(given, model, L, *where)
+            state, setting = setting_with_warnings(given, model, L, *where)
             problem = setting.problem(state).tuned(state.tensor, 1e-6)
             judge = StateVector() if L == 4 else RingClosure(64, effort=2)
             exact = problem.contract(state.tensor, judge).value

@@ -25,6 +25,8 @@ from ptmrg.classical.kaufman import kaufman_log_z
 from ptmrg.contraction.ring.exact_rows import ExactRows
 from ptmrg.lattice import Lattice
 from ptmrg.measurement.levels import measure_sectors
+from ptmrg.measurement.setting import Place
+from ptmrg.options import Options
 from ptmrg.support.streams import escape_unprintable
 
 KEPT = Path(__file__).parents[1] / "build" / "winding"
@@ -90,10 +92,12 @@ def quantities(case, state, L, options):
         own = ptmrg.measure(state, model, L, **({"exact": True} if exact else options))
         found["energy"] = own.energy, own.error, own.reliable
     else:
-        for x in measure_sectors(state, model, L, case.sectors, twist=case.twist, **options):
-            found[f"energy {x['sector']}"] = x["energy"], x["error"], x["reliable"]
-            if x["gap"] is not None:
-                found[f"gap {x['sector']}"] = x["gap"], x["gap_error"], x["reliable"]
+        for x in measure_sectors(
+            state, Place(model, L, None, case.twist), case.sectors, Options(**options)
+        ):
+            found[f"energy {x.sector}"] = x.energy, x.error, x.reliable
+            if x.gap is not None:
+                found[f"gap {x.sector}"] = x.gap, x.gap_error, x.reliable
     if L in case.observed:
         options = options | {"sector": case.sectors[0]}
         order = ptmrg.structure_factor(state, model, L, **options)

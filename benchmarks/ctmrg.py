@@ -28,11 +28,15 @@ def gradient(path, chi, single=False):
 
     import ptmrg
     from ptmrg.contraction.ctmrg.closure import CTMRG
-    from ptmrg.measurement.setting import prepared
 
     state, model, began = ptmrg.load_state(path), ptmrg.J1J2(0.5), time.perf_counter()
     if single:
-        problem, method = prepared(state, model, math.inf, None)[1].problem(state), CTMRG(chi, True)
+        from ptmrg.measurement.setting import setting_for  # the release to compare with lacks it
+
+        problem, method = (
+            setting_for(state, model, math.inf, None)[1].problem(state),
+            CTMRG(chi, True),
+        )
         energy = problem.with_gradient(state.tensor, method)[0].value
     else:
         energy = ptmrg.energy_and_gradient(state, model, math.inf, chi=chi)[0]

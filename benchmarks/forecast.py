@@ -46,6 +46,8 @@ GROUPS = {
         "optimize heisenberg -L 20 -D 3 --sector 0",
         "optimize xy -L 4 -D 3 --sector 0",
         "optimize xy -L 6 -D 3",
+        "measure j1j2-D4-Linf -L 20 --sector 0",
+        "optimize heisenberg -L 16 24 -D 4 --sector 0 1",
     ],
 }
 # The command line, which prints the forecast before it is rounded, and the time that followed.

@@ -19,14 +19,15 @@ from ptmrg.lattice import Lattice
 from ptmrg.measurement.problem import Problem
 from ptmrg.models.model import hamiltonian_of
 from ptmrg.networks.double_layer import DoubleLayer
-from ptmrg.operators.terms import Term, exchange_symmetric
+from ptmrg.operators.matrices import exchange_symmetric
+from ptmrg.operators.terms import Pair
 from ptmrg.support.streams import escape_unprintable
 
 L, Z = 6, np.diag([1.0, -1.0])
 STATE = ptmrg.load_state("heisenberg-D3-L6")
 TERMS = {
     "energy": hamiltonian_of(ptmrg.Heisenberg()).terms,
-    "<Z>": [Term(exchange_symmetric(np.kron(Z, np.eye(2))))],
+    "<Z>": [Pair(exchange_symmetric(np.kron(Z, np.eye(2))))],
 }
 
 

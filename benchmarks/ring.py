@@ -37,11 +37,11 @@ def child(path, symmetry, L, chi, sector=None, mirrors=None, single=True, repeat
     state = ptmrg.PEPS.from_dense(np.load(path), symmetry=symmetry, **more)
     if hasattr(ptmrg, "stiffness"):
         from ptmrg.contraction.ring.closure import RingClosure
-        from ptmrg.measurement.setting import prepared
+        from ptmrg.measurement.setting import setting_for
         from ptmrg.support.threads import own_threads as threads
         from symtn.operations import contract, sandwiches
 
-        problem = prepared(state, model, L, sector)[1].problem(state).tuned(state.tensor, 1e-4)
+        problem = setting_for(state, model, L, sector)[1].problem(state).tuned(state.tensor, 1e-4)
         method = RingClosure(chi, single=single)
         contracted = lambda ket: problem.contract(ket, method)  # noqa: E731
         kernels = [(contract, "_multiply"), (contract, "_pull_back")]

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 import ptmrg
-from ptmrg.states.peps import grading_of
+from ptmrg.states.peps import grading_of, origin_of
 from ptmrg.support.streams import escape_unprintable
 
 STATES = Path(__file__).parents[1] / "states"
@@ -33,7 +33,7 @@ def store(result, path):
         except ptmrg.InputError:
             print(f"{path.stem} needs the symmetry {symmetry}, so {result['state']} is left out")
             return
-    ptmrg.PEPS(state.tensor, grading_of(state), found.origin).save(path)
+    ptmrg.PEPS(state.tensor, grading_of(state), origin_of(found)).save(path)
     print(f"{path.stem}: {result['energy']:.7f} ± {result['error']:.1e}")
 
 

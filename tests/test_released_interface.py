@@ -1,6 +1,6 @@
 """Every name, argument and flag of a release stays, and keeps its position and its default.
 
-`python tests/test_released_interface.py > tests/releases/VERSION.json` records a new release.
+`python -m tests.test_released_interface > tests/releases/COMMIT.json` records a new release.
 """
 
 import dataclasses

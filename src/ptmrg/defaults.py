@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 
-OPTIMIZE_TOLERANCE = 1e-6
+LEAST_GAIN = 1e-6
 MAX_ITERATIONS = 300
-STARTS = 2
 # The winding expansion aims for this error, and in a gap for this share of it.
 EXPANSION_TOLERANCE, GAP_SHARE = 2e-5, 0.01
 
@@ -37,27 +36,3 @@ def ring_comes_first(D: int, side: int) -> bool:
 def is_large(D: int, side: int) -> bool:
     """Where a search on the torus itself is dear, and seldom beats the infinite lattice's."""
     return side >= (12 if D <= 3 else 8)
-
-
-def samples(symmetric: bool, searches: int) -> int:
-    """The starts on a small frustrated torus, so that all `searches` take two minutes together.
-
-    A tensor that is not as `symmetric` as the square takes twice the time for each step.
-    """
-    return max((56 if symmetric else 20) // searches, 4)
-
-
-def lowest_chi(D: int, L: float, projected: bool) -> int:
-    """The foot of the optimiser's ladder. Lower rungs serve an error bar, but mislead a descent."""
-    if D <= 2:
-        return 16
-    if math.isinf(L):
-        return 24 if D <= 4 else max(36, D**2)
-    return 54 if D == 3 or projected else 81
-
-
-def max_chi(D: int, L: float = 0, projected: bool = False) -> int:
-    """The top of the optimiser's ladder."""
-    if math.isinf(L) and D > 2:
-        return max(81, 5 * D**2)
-    return 54 if D <= 2 or (projected and D > 3) else 81 if projected else 122

@@ -22,6 +22,10 @@ Size: TypeAlias = int | float | tuple[int, int]
 Offset = tuple[int, int]
 """From one site to another: columns to the right, then rows downwards."""
 
+Sites = tuple[Offset, ...]
+"""The sites that an operator acts on, in the order of its matrix."""
+
+ORIGIN: Offset = (0, 0)
 RIGHT: Offset = (1, 0)
 DOWN: Offset = (0, 1)
 DIAGONAL: Offset = (1, 1)
@@ -127,6 +131,13 @@ class Lattice:
 
     def __str__(self) -> str:
         return "the infinite lattice" if self.infinite else f"the {self.columns}×{self.rows} torus"
+
+
+def standard_order(sites: Sites) -> tuple[Sites, tuple[int, ...]]:
+    """The sites sorted, and moved so that the first is (0, 0); and the old place of each."""
+    order = tuple(sorted(range(len(sites)), key=sites.__getitem__))
+    x, y = min(sites, default=ORIGIN)
+    return tuple((sites[n][0] - x, sites[n][1] - y) for n in order), order
 
 
 def sign_at(wave: Wave, offset: Offset) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 import symtn as st
 from ptmrg.classical.infinite import infinite_lattice
 from ptmrg.classical.measure import Reader
-from ptmrg.classical.models import Model, site_of
+from ptmrg.classical.models import ClassicalModel, site_of
 from ptmrg.classical.results import Torus
 from ptmrg.classical.tori import tori
 from ptmrg.contraction.blocks import Scheme
@@ -31,7 +31,7 @@ from ptmrg.support.writing import PathLike
 
 logger = logging.getLogger(__name__)
 
-Source: TypeAlias = Model | st.Tensor | np.ndarray | PathLike
+Source: TypeAlias = ClassicalModel | st.Tensor | np.ndarray | PathLike
 
 SCHEMES: dict[str, type[Scheme]] = {kind.name: kind for kind in (PTMRG, TRG, HOTRG, Core, Paper)}
 # The dense start of the eigensolver costs the sixth power of the number of levels.
@@ -48,8 +48,8 @@ def _reaches(scheme: Scheme, size: int, short: int) -> bool:
 
 def _site(
     network: Source, temperature: float | None, observables: bool
-) -> tuple[Model | None, float | None, Series]:
-    model = network if isinstance(network, Model) else None
+) -> tuple[ClassicalModel | None, float | None, Series]:
+    model = network if isinstance(network, ClassicalModel) else None
     if model is not None:
         if temperature is None:
             temperature = model.critical_temperature
@@ -117,7 +117,7 @@ def sweep(
             )
         # The order parameter is what the infinite lattice is for, so a model always gives it.
         _, temperature, site = _site(
-            network, temperature, observables or isinstance(network, Model)
+            network, temperature, observables or isinstance(network, ClassicalModel)
         )
         return iter([infinite_lattice(site, chi, temperature, observables)])
     L, chi = whole_number("L", L, 1), whole_number("chi", chi, 1)

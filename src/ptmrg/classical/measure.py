@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import symtn as st
-from ptmrg.classical.models import Model, needs_even_rings, velocity_of
+from ptmrg.classical.models import ClassicalModel, needs_even_rings, velocity_of
 from ptmrg.classical.quantities import anisotropy, conformal_data, thermodynamics
 from ptmrg.contraction.blocks import Halves, Stage, ring_of_two
 from ptmrg.support.aliases import Record
@@ -17,7 +17,7 @@ from ptmrg.support.series import Series, einsum, product
 logger = logging.getLogger(__name__)
 
 # A sum or an eigenvalue this far below the terms that it came from is lost in rounding.
-_ROUNDING = 1e-11
+_SMALLEST_SHARE = 1e-11
 # One this close to them is kept however much was cut, since it is among the leading ones.
 _LEADING = 1e-2
 # A frustrated torus lives on faint states, which a cut drops first. They enter Z with their
@@ -37,7 +37,7 @@ _NOTABLE, _NOTABLE_PER_SITE = 3e-3, 1e-5
 
 def _floor(discarded: float) -> float:
     """The relative size below which a number is rounding's or truncation's doing."""
-    return min(max(discarded, _ROUNDING), _LEADING)
+    return min(max(discarded, _SMALLEST_SHARE), _LEADING)
 
 
 def _least_trace(discarded: float) -> float:
@@ -62,7 +62,7 @@ def _times_power(ring: Series, strip: Series, power: int) -> Series:
 class Reader:
     """Turns the stages of one sweep into fields of a `Torus`. Each warning is given once."""
 
-    model: Model | None
+    model: ClassicalModel | None
     temperature: float | None
     levels: int
     warned: set[str] = field(default_factory=set)
@@ -77,7 +77,7 @@ class Reader:
         if size > _least_trace(stage.discarded):
             return True
         # A user's tensor with signs has a small Z as a matter of course, and gets a warning.
-        if self.model or not size > _ROUNDING:
+        if self.model or not size > _SMALLEST_SHARE:
             return False
         self._warn(
             "Z is small beside what the cuts discard, first at size %d; log_z may be wrong "

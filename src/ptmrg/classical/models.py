@@ -33,7 +33,7 @@ def _potts_temperature(q: int) -> float:
     return 1 / math.log(1 + math.sqrt(q))
 
 
-class Model(abc.ABC):
+class ClassicalModel(abc.ABC):
     @property
     @abc.abstractmethod
     def critical_temperature(self) -> float:
@@ -52,20 +52,20 @@ class Model(abc.ABC):
         return False
 
 
-def site_of(model: Model, temperature: float, observables: bool) -> Series:
+def site_of(model: ClassicalModel, temperature: float, observables: bool) -> Series:
     return model._site(temperature, observables)
 
 
-def velocity_of(model: Model, temperature: float) -> float:
+def velocity_of(model: ClassicalModel, temperature: float) -> float:
     return model._velocity(temperature)
 
 
-def needs_even_rings(model: Model, vertical: bool) -> bool:
+def needs_even_rings(model: ClassicalModel, vertical: bool) -> bool:
     return model._needs_even_rings(vertical)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ising(Model):
+class Ising(ClassicalModel):
     """E = −Jx·Σ s·s′ (horizontal bonds) − Jy·Σ s·s′ (vertical bonds) − field·Σ s, with s = ±1.
 
     The tensors have Z2 blocks, and are dense in a field.
@@ -119,7 +119,7 @@ class Ising(Model):
 
 
 @dataclass(frozen=True)
-class _CyclicSpins(Model):
+class _CyclicSpins(ClassicalModel):
     q: int
 
     def __post_init__(self) -> None:
@@ -187,7 +187,7 @@ class Clock(_CyclicSpins):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SixVertex(Model):
+class SixVertex(ClassicalModel):
     """The six-vertex model, on U(1) blocks. The default is the F model.
 
     An up or left arrow has charge +1.

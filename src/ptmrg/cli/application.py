@@ -14,12 +14,12 @@ from typer.core import TyperCommand, TyperOption
 
 from ptmrg.cli.classical import classical
 from ptmrg.cli.fit import export, fit
+from ptmrg.cli.flags import Command
 from ptmrg.cli.landscape import landscape
 from ptmrg.cli.measure import measure
 from ptmrg.cli.optimize import optimize, run
 from ptmrg.cli.output import Messages, say
 from ptmrg.cli.plot import plot
-from ptmrg.cli.search import Command
 from ptmrg.cli.signals import Stopped, stoppable
 from ptmrg.cli.studies import magnetization, stiffness
 from ptmrg.errors import InputError, PtmrgError

@@ -7,7 +7,7 @@ from ptmrg.contraction.winding.closure import Winding
 from ptmrg.files.columns import INFINITE
 from ptmrg.models.registry import default_couplings, flattened
 from ptmrg.optimization.verdicts import ON_INFINITE
-from ptmrg.runs.observed import EXPECTATION
+from ptmrg.results.records import EXPECTATION
 from ptmrg.runs.points import digest
 from ptmrg.states.ansatz import USUAL
 from ptmrg.support.aliases import Json, Record

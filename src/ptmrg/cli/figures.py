@@ -11,12 +11,12 @@ from ptmrg.cli.output import say
 from ptmrg.errors import FileFormatError, InputError
 from ptmrg.files.columns import plain_name
 from ptmrg.measurement.landscape import Landscape
+from ptmrg.results.rows import Row, rows_of
 from ptmrg.runs.points import couplings, model_label
 from ptmrg.runs.storage import read_document
 from ptmrg.scaling.classical import with_errors
 from ptmrg.scaling.comparison import comparisons
 from ptmrg.scaling.forms import Choice, Fit, Form
-from ptmrg.scaling.series import is_classical, torus_name
 from ptmrg.support.aliases import Record
 from ptmrg.support.names import known_name
 
@@ -135,13 +135,13 @@ def quantity_figure(
 ) -> Named:
     from ptmrg import plots
 
-    rows = with_errors(results)
-    keys = [k for row in rows for k, v in row.items() if type(v) in (int, float)]
-    keys += ["gap"] * any(row.get("sector") is not None for row in rows)
+    rows = with_errors(rows_of(results))
+    keys = [key for row in rows for key, x in row.values.items() if not isinstance(x.value, bool)]
+    keys += ["gap"] * any(row.sector is not None for row in rows)
     key = known_name("quantity", choice.quantity, [k for k in keys if not k.endswith("error")])
     # A term's coefficient, such as site.S+, keeps its signs.
     axis = against if against is None or "." in against else plain_name(against)
-    axis = "temperature" if axis == "t" and is_classical(rows[0]) else axis
+    axis = "temperature" if axis == "t" and rows[0].classical else axis
     figure = plots.coupling_figure(
         results, key, against=axis, sizes=choice.sizes, reference=reference
     )
@@ -158,6 +158,8 @@ def history_figures(points: list[Record]) -> Named:
         histories = {}
         for point in sorted(group, key=lambda p: [float(p.get(key) or 0) for key in (*keys, "L")]):
             words = [f"{names[key]} = {point[key]}" for key in keys if point.get(key) is not None]
-            histories[", ".join([*words, f"L = {torus_name(point)}"])] = point["files"].steps()
+            histories[", ".join([*words, f"L = {Row.of(point).torus_name}"])] = point[
+                "files"
+            ].steps()
         if any(histories.values()):
             yield f"history{ending}", _titled(plots.history_figure(histories), group[0]["model"])

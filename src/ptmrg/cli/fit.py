@@ -20,7 +20,7 @@ from ptmrg.runs.points import model_label
 from ptmrg.runs.results import load_results
 from ptmrg.scaling.comparison import Comparison, comparisons, has_finite_D
 from ptmrg.scaling.forms import Fit, Form, Group, chosen_form, usual_form
-from ptmrg.scaling.series import Series
+from ptmrg.scaling.series import SizeSeries
 from ptmrg.support.aliases import Record
 from ptmrg.support.writing import write_atomically
 
@@ -36,21 +36,28 @@ def _finished(path: Path, where: list[str] | None) -> list[Record]:
     return filtered(results, where)
 
 
-def _label(series: Series) -> str:
+def _label(series: SizeSeries) -> str:
     model = model_label(series.model) if series.model else "the table"
     sector = "" if series.sector is None else f", sector {series.sector:g}"
     shape = f", aspect={series.aspect}" * (series.aspect != 1)
     shape += f", twist={series.twist:g}" * bool(series.twist)
+    shape += f", wave vector {series.wave_vector}" if series.wave_vector else ""
     shape += "".join(f", {key}={value}" for key, value in series.settings.items() if value)
     return model + (f", D={series.D}" if series.D else "") + shape + sector
 
 
 def _warn(form: Form[Fit], group: Group, sizes: Sequence[int]) -> None:
-    subject, keys = form.subject(group), ["converged", f"{form.quantity}_resolved"]
-    rows = [r for s in group if subject.sector in (None, s.sector) for r in s.results]
-    if rough := sorted({r["L"] for r in rows if r["L"] in sizes and False in map(r.get, keys)}):
+    subject = form.subject(group)
+    rows = [row for s in group if subject.sector in (None, s.sector) for row in s.rows]
+    unresolved = [r for r in rows if (x := r.values.get(form.quantity)) and not x.resolved]
+    doubtful = [row for row in rows if not row.converged] + unresolved
+    if rough := sorted({row.L for row in doubtful if row.L in sizes}):
         say(f"warning: {_label(subject)}: the sizes {rough} did not converge")
-    if subject.at_infinity(form.beside) and (subject.infinite or {}).get("converged") is False:
+    if (
+        subject.infinite
+        and not subject.infinite.converged
+        and any(map(subject.at_infinity, form.beside))
+    ):
         say(f"warning: {_label(subject)}: the infinite lattice did not converge")
 
 
@@ -98,8 +105,9 @@ def _show_records(form: Form[Fit], fits: Fits, found: Sequence[Comparison]) -> N
     owners = [([group for group in c.groups if group in fitted][-1:], c) for c in found]
     for group, fields in fits:
         series = form.subject(group)
-        about = {"model": series.model, "D": series.D, "sector": series.sector}
+        about: Record = {"model": series.model, "D": series.D, "sector": series.sector}
         about |= {"aspect": float(series.aspect), "twist": series.twist}
+        about |= {"wave_vector": series.wave_vector} if series.wave_vector else {}
         bias = next((bias_records(c) for owner, c in owners if group in owner), None)
         show_json({"form": form.name, **about, **fields, "finite_D": bias})
 

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from ptmrg.cli import options
+from ptmrg.cli.flags import coupling_flags, with_flags
 from ptmrg.cli.output import Column, Table, say, show_below
 from ptmrg.cli.plot import save_figure, stored_landscape
 from ptmrg.cli.recorded import sizes_for
@@ -19,7 +20,7 @@ from ptmrg.models.model import checked_size, settings_of
 from ptmrg.runs.axes import values
 from ptmrg.runs.points import digest
 from ptmrg.runs.storage import write_document
-from ptmrg.support.aliases import Record
+from ptmrg.support.aliases import Json, Record
 from ptmrg.support.writing import write_atomically, writing
 
 _COLUMNS = (
@@ -37,6 +38,7 @@ def _require_writable(folder: Path) -> None:
         tempfile.TemporaryFile(dir=existing).close()
 
 
+@with_flags(coupling_flags())
 def landscape(
     file: options.StateFile,
     chi: Annotated[
@@ -52,21 +54,14 @@ def landscape(
     out: Annotated[Path, typer.Option(help="The folder for the data and figure.")] = Path("runs"),
     as_json: options.AsJson = False,
     symmetrize: options.Symmetrize = False,
-    delta: options.Delta = None,
-    field: options.Field = None,
-    longitudinal: options.Longitudinal = None,
-    j2: options.J2 = None,
-    jy: options.Jy = None,
-    spin: options.Spin = None,
+    **couplings: Json,
 ) -> None:
     """Scan the truncated energy along the gradient at several chi, and mark its jumps.
 
     Example: ptmrg landscape tfim-D3-L6 --chi 12 16 --points 21
     """
     state = load_state(file, symmetrize=symmetrize)
-    hamiltonian, *others = options.chosen_models(
-        model, state, delta=delta, field=field, longitudinal=longitudinal, j2=j2, jy=jy, spin=spin
-    )
+    hamiltonian, *others = options.chosen_models(model, state, **couplings)
     if others:
         raise InputError(
             "a landscape has one value of each coupling; run the command once for each"

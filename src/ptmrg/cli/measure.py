@@ -10,23 +10,24 @@ import typer
 
 from ptmrg.cli import options
 from ptmrg.cli.columns import ResultTable
+from ptmrg.cli.flags import coupling_flags, option_flags, take_couplings, with_flags
 from ptmrg.cli.output import Column, say, show
 from ptmrg.cli.recorded import own_sectors, own_twist, sizes_for
 from ptmrg.errors import InputError
 from ptmrg.files.columns import INFINITE
 from ptmrg.files.states import load_state
-from ptmrg.measurement.accuracy import Options
 from ptmrg.models.model import Model, settings_of
+from ptmrg.options import Options, Use
+from ptmrg.results.extras import Extras, require_torus
+from ptmrg.results.records import with_gaps
 from ptmrg.runs.axes import sectors_of, sectors_on, sizes_of, twists_of, values
-from ptmrg.runs.gaps import with_gaps
-from ptmrg.runs.measurements import Extras, Measuring, costs_of
-from ptmrg.runs.observed import require_torus
+from ptmrg.runs.measurements import Measuring, costs_of
 from ptmrg.runs.outlook import Outlook
 from ptmrg.runs.points import model_label
 from ptmrg.runs.results import load_results
 from ptmrg.states.ansatz import is_complex
 from ptmrg.states.peps import PEPS
-from ptmrg.support.aliases import Record
+from ptmrg.support.aliases import Json, Record
 from ptmrg.support.names import known_name
 
 _WAVES = ("checkerboard", "stripes", "columns", "rows", "uniform")
@@ -63,9 +64,15 @@ def _families(jobs: Iterable[Measuring], shared: bool) -> list[list[Measuring]]:
     found = defaultdict(list)
     for index, job in enumerate(jobs):
         folder, projected, _ = job.source.get("state", "").rpartition("-sector")
-        place = folder, str(job.settings), job.options["chi"]
+        place = folder, str(job.settings), job.options.chi
         found[place if projected and job.sectors and not shared else index].append(job)
     return list(found.values())
+
+
+def _records(jobs: Iterable[Measuring], outlook: Outlook) -> Iterator[Record]:
+    for job in jobs:
+        with outlook.measuring(id(job)):
+            yield from job.records()
 
 
 def _show_correlation(record: Record) -> None:
@@ -77,6 +84,7 @@ def _show_correlation(record: Record) -> None:
         show(f"     <{pair}> at r={r}: {value} ± {record['correlation_error'][r]:.1e}")
 
 
+@with_flags([*option_flags(Use.MEASURE), *coupling_flags()])
 def measure(
     file: Annotated[Path, typer.Argument(help=f"{options.STATES}; or a run folder.")],
     model: options.ModelName = None,
@@ -85,20 +93,6 @@ def measure(
     twist: options.Twists = None,
     chi: options.Chis = None,
     as_json: options.AsJson = False,
-    tolerance: Annotated[
-        float | None,
-        typer.Option(help="The error to aim for.", show_default="1e-4 to 1e-6, by method"),
-    ] = None,
-    exact: Annotated[bool, typer.Option("--exact", help="Contract without truncation.")] = False,
-    closure: Annotated[
-        str | None,
-        typer.Option(
-            help="ring, winding, or with --chi the paper's: paper.",
-            show_default="the more accurate",
-        ),
-    ] = None,
-    max_seconds: options.MaxSeconds = None,
-    max_memory: options.MaxMemory = None,
     magnetization: options.Magnetization = False,
     structure_factor: options.StructureFactor = False,
     wave_vector: Annotated[
@@ -124,26 +118,14 @@ def measure(
     pattern: Annotated[
         str | None, options.ansatz("pattern", f"{options.OWN}, or checkerboard")
     ] = None,
-    delta: options.Delta = None,
-    field: options.Field = None,
-    longitudinal: options.Longitudinal = None,
-    j2: options.J2 = None,
-    jy: options.Jy = None,
-    spin: options.Spin = None,
+    **given: Json,
 ) -> None:
     """Measure the energy per site of a state, or of all in a run, with an error bar.
 
     Example: ptmrg measure heisenberg-D3-L6 -L 4 6 --structure-factor
     """
-    couplings = {"delta": delta, "field": field, "longitudinal": longitudinal}
-    couplings |= {"j2": j2, "jy": jy, "spin": spin}
-    keywords: Options = {
-        "closure": closure,
-        "exact": exact,
-        "tolerance": tolerance,
-        "max_seconds": max_seconds,
-        "max_memory": max_memory,
-    }
+    couplings = take_couplings(given)
+    each_chi = [Options.of(given | {"chi": x}, Use.MEASURE) for x in values(options.numbers(chi))]
     extras = Extras(
         magnetization=magnetization,
         structure_factor=structure_factor or wave_vector is not None,
@@ -159,9 +141,9 @@ def measure(
         _require_dtype(state, dtype)
         models = options.chosen_models(model, state, **couplings)
         jobs += [
-            Measuring(state, *place, keywords | {"chi": each}, extras, source)
+            Measuring(state, *place, each, extras, source)
             for place in _places(state, models, L, sector, twist)
-            for each in values(options.numbers(chi))
+            for each in each_chi
         ]
     if extras.structure_factor:
         require_torus(job.L for job in jobs)
@@ -178,9 +160,7 @@ def measure(
     ]
     table = ResultTable(as_json, rows, last)
     for family in _families(jobs, shared=bool(sector)):
-        records: Iterable[Record] = (
-            record for job in family for record in outlook.watching(id(job), job.records())
-        )
+        records = _records(family, outlook)
         for record in with_gaps(list(records)) if len(family) > 1 else records:
             table.add(record)
             if correlation is not None and not as_json:

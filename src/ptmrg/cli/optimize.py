@@ -13,6 +13,7 @@ from ptmrg.cli.columns import ResultTable
 from ptmrg.cli.output import Column, say
 from ptmrg.cli.search import search_settings, with_search_options
 from ptmrg.cli.tori import TorusTable
+from ptmrg.options import Use
 from ptmrg.progress import Progress
 from ptmrg.runs.driver import execute, scans_of
 from ptmrg.runs.folder import stored_settings
@@ -45,7 +46,13 @@ def _default_folder(scan: Scan) -> Path:
     points = [dataclasses.asdict(point) for point in scan.points]
     # An option that is not used stays out of the digest, so that existing folders are found.
     points = [{k: v for k, v in p.items() if (k, v) not in LATER.items()} for p in points]
-    request = [VERSION, points, scan.options, scan.confirm, bool(scan.magnetization)]
+    request = [
+        VERSION,
+        points,
+        scan.options.keywords(Use.OPTIMIZE),
+        scan.confirm,
+        bool(scan.magnetization),
+    ]
     request += ["structure_factor"] * scan.structure_factor + ["stiffness"] * scan.stiffness
     last = scan.points[-1]
     return Path("runs", f"{last.model['name']}-D{last.D}-{digest(request)}")

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -14,19 +13,12 @@ from ptmrg.errors import InputError
 from ptmrg.files.reading import is_settings_file, naming, read_model
 from ptmrg.models import registry
 from ptmrg.models.model import Model
+from ptmrg.options import Use, options_for
 from ptmrg.runs.scan import models_of
 from ptmrg.states.peps import PEPS
 from ptmrg.support.aliases import Json
 
 MODELS = "tfim (or ising), xy, heisenberg, xxz, j1j2, or a model's .toml or .json file."
-
-
-def _gibibytes(text: str) -> float:
-    number, unit = re.findall(r"(?is)^(.*?)(?:([kmgt])i?b?)?$", text.strip())[0]
-    try:
-        return float(number) * 1024.0 ** ("kmgt".index(unit.lower() or "g") - 2)
-    except ValueError:
-        raise typer.BadParameter(f"{text!r} is no amount of memory, such as 4 or 500M") from None
 
 
 def numbers(words: Sequence[str] | None) -> list[Json] | None:
@@ -49,27 +41,13 @@ def several(metavar: str, text: str, default: str, *flags: str, panel: str = "")
 
 
 def ansatz(name: str, default: str) -> OptionInfo:
-    choices = {
-        "mirrors": "square, both, left-right, up-down or none; auto finds a file's.",
-        "dtype": "real or complex.",
-        "pattern": "Which sites are turned: checkerboard, stripes, columns or rows.",
-    }
-    return typer.Option(help=choices[name], show_default=default, rich_help_panel="The tensor")
-
-
-def _coupling(name: str, text: str, default: str) -> OptionInfo:
-    return several("X", text, default, f"--{name}", panel="Couplings")
+    """A flag that says how a state's file is to be read."""
+    flag = options_for(Use.OPTIMIZE)[name].flag
+    assert flag
+    return typer.Option(help=flag.help, show_default=default, rich_help_panel="The tensor")
 
 
 Words = list[str] | None
-Delta = Annotated[Words, _coupling("delta", "xxz: the anisotropy.", "none")]
-Field = Annotated[
-    Words, _coupling("field", "tfim: transverse. xy, xxz, heisenberg: along z.", "3.04438; 0")
-]
-Longitudinal = Annotated[Words, _coupling("longitudinal", "tfim: the longitudinal field.", "0")]
-J2 = Annotated[Words, _coupling("j2", "j1j2: the diagonal coupling.", "none")]
-Jy = Annotated[Words, _coupling("jy", "The coupling along y.", "1")]
-Spin = Annotated[Words, _coupling("spin", "All but tfim: 1/2, 1, 3/2, ...", "1/2")]
 
 OWN = "the state's own"
 ModelName = Annotated[str | None, typer.Option("--model", help=MODELS, show_default=OWN)]
@@ -87,22 +65,8 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object a li
 Symmetrize = Annotated[
     bool, typer.Option("--symmetrize", help="Average the file over the square's symmetry.")
 ]
-MaxMemory = Annotated[
-    float | None,
-    typer.Option(
-        parser=_gibibytes, metavar="GIB", help="Such as 4 or 500M.", show_default="all free"
-    ),
-]
 Workers = Annotated[
     int | None, typer.Option(help="The number of local processes.", show_default="one a core")
-]
-MaxSeconds = Annotated[
-    float | None,
-    typer.Option(
-        metavar="S",
-        help="The time for raising chi, at each size.",
-        show_default="50, more beyond L=6 or D=3",
-    ),
 ]
 Magnetization = Annotated[bool, typer.Option("--magnetization", help="Add the order parameter.")]
 StructureFactor = Annotated[

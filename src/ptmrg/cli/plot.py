@@ -19,11 +19,11 @@ from ptmrg.cli.output import show
 from ptmrg.cli.selection import filtered, fit_choice
 from ptmrg.errors import InputError, finite_number
 from ptmrg.files.tables import csv_text
+from ptmrg.results.rows import rows_of
 from ptmrg.runs.results import load_results, points_below
 from ptmrg.runs.storage import PointFiles
 from ptmrg.runs.sweeps import sweeps_below
 from ptmrg.scaling.forms import CROSSING, chosen_form, usual_form
-from ptmrg.scaling.series import is_classical
 from ptmrg.scaling.staircase import has_staircase
 from ptmrg.support.aliases import Record
 from ptmrg.support.names import known_name
@@ -120,7 +120,7 @@ def plot(
     else:
         chosen = chosen_form(form or usual_form(results), choice)
         figures = [*staircase_figure(results)] if staircase or has_staircase(results) else []
-        if chosen is CROSSING and any(map(is_classical, results)):
+        if chosen is CROSSING and any(row.classical for row in rows_of(results)):
             figures += classical_figures(results, choice, extras, exact_dimension)
         elif results and (form or not figures):
             figures += quantum_figures(results, chosen, choice, extras)

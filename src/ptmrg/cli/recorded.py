@@ -6,8 +6,8 @@ from ptmrg.cli.options import numbers
 from ptmrg.errors import InputError
 from ptmrg.measurement.conservation import sector_kind
 from ptmrg.models.model import Model
-from ptmrg.models.origin import hamiltonian_for, recorded_model, recorded_size
-from ptmrg.states.peps import PEPS
+from ptmrg.models.origin import hamiltonian_for, recorded_model
+from ptmrg.states.peps import PEPS, origin_of
 from ptmrg.support.aliases import Json
 
 
@@ -15,20 +15,20 @@ def sizes_for(state: PEPS | None, given: Sequence[str] | None) -> list[Json]:
     """As a scan file would have them."""
     if words := numbers(given):
         return words
-    if not (state and state.origin):
+    if not (origin := state and origin_of(state)):
         raise InputError("give -L" + ("; this state does not record its size" if state else ""))
-    return [recorded_size(state)]
+    return [origin.lattice.L]
 
 
 def own_twist(state: PEPS | None) -> float:
-    return float(((state and state.origin) or {}).get("twist", 0))
+    origin = state and origin_of(state)
+    return origin.twist if origin else 0.0
 
 
 def own_sectors(state: PEPS | None, model: Model, twist: float) -> list[float]:
     """The state's sector, unless the number would mean something else under this model."""
-    if state is None or not (origin := state.origin) or origin["sector"] is None:
+    if state is None or not (origin := origin_of(state)) or origin.sector is None:
         return []
-    names = hamiltonian_for(state, model).frame.names
-    same_frame = all(origin[key] == name for key, name in names.items())
-    same_kind = sector_kind(recorded_model(state), own_twist(state)) is sector_kind(model, twist)
-    return [origin["sector"]] if same_frame and same_kind else []
+    same_frame = hamiltonian_for(state, model).frame == origin.frame
+    same_kind = sector_kind(recorded_model(state), origin.twist) is sector_kind(model, twist)
+    return [origin.sector] if same_frame and same_kind else []

@@ -7,18 +7,19 @@ from collections.abc import Sequence
 from ptmrg.cli.options import numbers
 from ptmrg.errors import InputError, positive_number
 from ptmrg.files.columns import UNSTATED, plain_name
+from ptmrg.lattice import is_infinite
+from ptmrg.results.rows import Row
 from ptmrg.runs.axes import whole_numbers
 from ptmrg.scaling.expansion import Terms, parameter_count
 from ptmrg.scaling.forms import Choice
-from ptmrg.scaling.series import aspect_of, is_infinite, rows_of
 from ptmrg.support.aliases import Json, Record
 from ptmrg.support.names import known_name
 
 
 def _settings(result: Record) -> Record:
     model, chi = result.get("model") or {}, result.get("fixed_chi", result.get("chi"))
-    shape = {"Ly": rows_of(result), "aspect": float(aspect_of(result))}
-    shape["twist"] = result.get("twist") or 0
+    row = Row.of(result)
+    shape = {"Ly": row.Ly, "aspect": float(row.aspect), "twist": row.twist}
     found = {"sector": None, **(UNSTATED if model else {}), **result, **model, **shape}
     return found | {"model": model.get("name"), "chi": chi}
 
@@ -35,7 +36,7 @@ def _equals(value: Json, text: str) -> bool:
 
 def _has(result: Record, key: str, text: str) -> bool:
     if key == "L" and (sides := re.fullmatch(r"(\d+)[x×](\d+)", text.strip().lower())):
-        return (result["L"], rows_of(result)) == tuple(map(int, sides.groups()))
+        return (result["L"], Row.of(result).Ly) == tuple(map(int, sides.groups()))
     return _equals(_settings(result).get(key), text)
 
 
@@ -59,7 +60,7 @@ def filtered(results: list[Record], conditions: Sequence[str] | None) -> list[Re
             result
             for result in results
             if any(_has(result, key, text) for text in texts)
-            or (key in ("sector", "aspect", "twist") and is_infinite(result))
+            or (key in ("sector", "aspect", "twist") and is_infinite(result["L"]))
         ]
     return results
 
@@ -80,7 +81,7 @@ def fit_choice(
     terms: str | None,
     quantity: str | None,
 ) -> Choice:
-    held = sorted({result["L"] for result in results if not is_infinite(result)})
+    held = sorted({result["L"] for result in results if not is_infinite(result["L"])})
     asked = whole_numbers("-L", numbers(L), 1) if L else held
     # A range may pass over sizes that the model does not allow.
     named = {int(word) for word in L or () if word.isdecimal()} if {*asked} & {*held} else {*asked}

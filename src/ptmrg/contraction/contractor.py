@@ -10,7 +10,7 @@ import abc
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, Self, cast
+from typing import ClassVar, NamedTuple, Self
 
 import autograd.numpy as anp
 import numpy as np
@@ -18,9 +18,10 @@ from autograd.tracer import getval
 
 import symtn as st
 from ptmrg.contraction.guard import LARGEST_CHI
-from ptmrg.lattice import Lattice
+from ptmrg.errors import InputError
+from ptmrg.lattice import Lattice, Sites
 from ptmrg.networks.double_layer import DoubleLayer
-from ptmrg.operators.terms import Terms, width
+from ptmrg.operators.terms import PairSum, Shape, Terms, by_kind, width
 from ptmrg.support.aliases import Traced
 from ptmrg.support.checkpoints import differentiable_map
 from ptmrg.support.remote import remote_map
@@ -38,7 +39,9 @@ LARGEST_DISCARDED = 5e-3
 # weight.
 _CHI_POWER = 0.2
 _LEAST_CHI_SHARE = 0.3
-_NUMBERS = ("log_scale", "floor", "noise", "spread", "leak", "constant", "log_error")
+PAIR_SHAPES = (Shape.NEIGHBOURS, Shape.DIAGONAL, Shape.ALONG_AXIS)
+"""The pairs of sites that most methods reach."""
+_NUMBERS = ("log_scale", "floor", "noise", "spread", "cut_error", "constant", "log_error")
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class Contraction:
     """The standard deviation that random probes leave in `value`."""
     spread: float = 0.0
     """How far bonds that the symmetry makes equal came out from `value`."""
-    leak: float = 0.0
+    cut_error: float = 0.0
     """The error to expect from what truncation dropped of the states that the terms excite."""
     discarded: Sequence[float] = ()
     """The weight that each truncation dropped."""
@@ -108,6 +111,22 @@ class Contractor(abc.ABC):
 
     label: ClassVar[str]
     """What results call it."""
+    title: ClassVar[str]
+    """What messages call it."""
+    shapes: ClassVar[tuple[Shape, ...]]
+    """The shapes of term that it reaches."""
+
+    def require_shape(self, shape: Shape, example: Sites = ()) -> None:
+        if shape not in self.shapes:
+            *others, last = (each.value for each in self.shapes)
+            reached = f"{', '.join(others)} and {last}" if others else last
+            where = f", as on the sites {', '.join(map(str, example))}" if example else ""
+            raise InputError(f"{self.title} reaches {reached} only, and not {shape.value}{where}")
+
+    def require_reach(self, terms: Terms) -> None:
+        """Refuse any term that this method cannot contract."""
+        for term in terms:
+            self.require_shape(term.shape, () if isinstance(term, PairSum) else term.sites)
 
     @abc.abstractmethod
     def contract(self, layer: DoubleLayer, terms: Terms, lattice: Lattice) -> Contraction: ...
@@ -183,11 +202,9 @@ def transposed(
     layer: DoubleLayer, terms: Terms, lattice: Lattice
 ) -> tuple[DoubleLayer, Terms, Lattice]:
     """The same contraction with rows and columns exchanged."""
-    return (
-        layer.transposed(),
-        cast(Terms, [term.transposed() for term in terms]),
-        lattice.transposed(),
-    )
+    pairs, sums = by_kind(terms)
+    turned: Terms = [x.transposed() for x in pairs] or [x.transposed() for x in sums]
+    return layer.transposed(), turned, lattice.transposed()
 
 
 def chi_of(contractor: Contractor | None) -> int | None:
@@ -199,4 +216,4 @@ def layer_bytes(ket: st.Tensor) -> int:
 
 
 def _direct(found: Contraction) -> float:
-    return _SPREAD * found.spread + NOISE * found.noise + found.leak
+    return _SPREAD * found.spread + NOISE * found.noise + found.cut_error

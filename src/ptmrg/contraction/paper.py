@@ -8,13 +8,17 @@ import numpy as np
 from autograd.tracer import getval
 
 import symtn as st
-from ptmrg.contraction.contractor import Contraction, Truncating, layer_bytes, transposed
+from ptmrg.contraction.contractor import (
+    Contraction,
+    Truncating,
+    layer_bytes,
+    transposed,
+)
 from ptmrg.contraction.projectors import Cutter
 from ptmrg.contraction.ptmrg import KEPT_STEPS, Corner, grown, step
-from ptmrg.errors import InputError
 from ptmrg.lattice import DOWN, RIGHT, Lattice, mirror
 from ptmrg.networks.double_layer import DoubleLayer
-from ptmrg.operators.terms import Terms, by_kind
+from ptmrg.operators.terms import Shape, Terms, by_kind
 from ptmrg.support.series import Series
 
 
@@ -57,12 +61,12 @@ class PaperClosure(Truncating):
     """Its gradient is that of the truncated value, unless `broaden` softens it."""
 
     label = "ptmrg paper"
+    title = "the paper's closure"
+    shapes = (Shape.NEIGHBOURS,)
     broaden: bool = False
 
     def contract(self, layer: DoubleLayer, terms: Terms, lattice: Lattice) -> Contraction:
-        local, sums = by_kind(terms)
-        if sums or any(term.offset not in (RIGHT, DOWN) for term in local):
-            raise InputError("the paper's closure reaches nearest neighbours only; use 'ring'")
+        local = by_kind(terms)[0]
         along, across = ([t for t in local if t.offset == offset] for offset in (RIGHT, DOWN))
         jobs = [(layer, along, lattice), transposed(layer, across, lattice)]
         first, *others = [self._along_rows(*job) for job in jobs if job[1]]

@@ -13,7 +13,7 @@ _OVERSAMPLING = 16
 # More iterations would cost as much as the full SVD.
 _ITERATIONS = 8
 # Values that move by less than this share of the largest have converged to rounding.
-_ROUNDING = 1e-14
+_SETTLED_WITHIN = 1e-14
 
 
 def _descending(s: st.Tensor) -> np.ndarray:
@@ -40,7 +40,7 @@ def _leading_svd(tensor: st.Tensor, chi: int) -> tuple[st.Tensor, st.Tensor, st.
             x, s, y = st.svd(r, max_dim=chi)
             values = _descending(s)
             same = len(values) == len(previous)
-            if same and np.abs(values - previous).max() < _ROUNDING * values[0]:
+            if same and np.abs(values - previous).max() < _SETTLED_WITHIN * values[0]:
                 return st.einsum("abk,kx->abx", u, x), s, st.einsum("xk,cdk->xcd", y, v.conj())
             previous = values
     u, s, vh = st.svd(tensor, [0, 1], max_dim=chi)

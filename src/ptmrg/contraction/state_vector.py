@@ -15,11 +15,11 @@ from autograd.tracer import getval
 
 import symtn as st
 from ptmrg.contraction.contractor import Contraction, Contractor, Job
-from ptmrg.errors import ContractionError
-from ptmrg.lattice import Lattice, Offset, sign_at
+from ptmrg.errors import ContractionError, InputError
+from ptmrg.lattice import ORIGIN, Lattice, Sites, sign_at
 from ptmrg.mirrors import Mirrors
 from ptmrg.networks.double_layer import DoubleLayer
-from ptmrg.operators.terms import PairSum, Term, Terms
+from ptmrg.operators.terms import LocalTerm, PairSum, Shape, Terms
 from ptmrg.support.aliases import Traced
 from ptmrg.support.tensors import rescaled
 
@@ -84,24 +84,37 @@ def _unfusing(legs: tuple[st.Space, ...]) -> np.ndarray:
     return one.to_dense().reshape(-1, one.shape[-1]).T
 
 
-def _applied(bra: Traced, matrix: np.ndarray, other: int) -> Traced:
-    """The flat bra times an operator [s, t, S, T] on the first site and on site number `other`."""
-    dim = len(matrix)
-    parts = anp.transpose(anp.reshape(bra, (dim, dim ** (other - 1), dim, -1)), (0, 2, 1, 3))
-    product = anp.dot(matrix.reshape(dim**2, -1).T, anp.reshape(parts, (dim**2, -1)))
-    return anp.ravel(anp.transpose(anp.reshape(product, parts.shape), (0, 2, 1, 3)))
+def _applied(bra: Traced, matrix: np.ndarray, places: tuple[int, ...]) -> Traced:
+    """The flat bra times an operator [s, t, ..., S, T, ...] on the sites with those numbers."""
+    dim, count, ascending = len(matrix), len(places), sorted(places)
+    # Each of those sites gets an axis, and so does the run of other sites that follows it.
+    shape = [n for a, b in itertools.pairwise(ascending) for n in (dim, dim ** (b - a - 1))]
+    order = [*(2 * ascending.index(place) for place in places), *range(1, 2 * count, 2)]
+    parts = anp.transpose(anp.reshape(bra, (*shape, dim, -1)), order)
+    product = anp.dot(matrix.reshape(dim**count, -1).T, anp.reshape(parts, (dim**count, -1)))
+    return anp.ravel(anp.transpose(anp.reshape(product, parts.shape), tuple(np.argsort(order))))
 
 
-def _offsets(term: Term | PairSum, lattice: Lattice, group: Mirrors) -> dict[Offset, float]:
-    """The pairs of sites in a term, with their weights, up to the state's mirrors."""
-    if isinstance(term, Term):
-        return {term.offset: 1.0}
-    weights: dict[Offset, float] = defaultdict(float)
+def _placements(term: LocalTerm | PairSum, lattice: Lattice, group: Mirrors) -> dict[Sites, float]:
+    """The sites that a term acts on, with their weights, up to the state's mirrors."""
+    if not isinstance(term, PairSum):
+        return {term.sites: 1.0}
+    weights: dict[Sites, float] = defaultdict(float)
     for pair in list(itertools.product(*map(range, lattice.shape)))[1:]:
         x, y = lattice.shortest(*pair)
         images = (image for end in ((x, y), (-x, -y)) for image in group.offsets(end))
-        weights[max(images)] += sign_at(term.wave, (x, y)) / lattice.sites
+        weights[ORIGIN, max(images)] += sign_at(term.wave, (x, y)) / lattice.sites
     return weights
+
+
+def _numbers(sites: Sites, lattice: Lattice) -> tuple[int, ...]:
+    """The place of each site in the state vector. The first is (0, 0), and has the place 0."""
+    columns, rows = lattice.shape
+    places = tuple(x % columns + columns * (y % rows) for x, y in sites)
+    if len(set(places)) < len(places):
+        where = ", ".join(map(str, sites))
+        raise InputError(f"the term on the sites {where} meets itself around {lattice}")
+    return places
 
 
 class _Overlaps:
@@ -114,15 +127,14 @@ class _Overlaps:
 
     def _bra_with(self, job: Job) -> Traced:
         lattice, layer = self._lattice, job.layer
-        group, (columns, rows) = layer.group & lattice.mirrors, lattice.shape
-        pairs = [
-            (x % columns + columns * (y % rows), weight * layer.ordered(term.matrix, 2))
+        placed = [
+            (weight * layer.ordered(term.matrix, term.count), _numbers(sites, lattice))
             for term in job.terms
-            for (x, y), weight in _offsets(term, lattice, group).items()
+            for sites, weight in _placements(term, lattice, layer.group & lattice.mirrors).items()
         ]
-        key = tuple((other, matrix.tobytes()) for other, matrix in pairs)
+        key = tuple((matrix.tobytes(), places) for matrix, places in placed)
         if key not in self._with_terms:
-            self._with_terms[key] = sum(_applied(self._bra, m, other) for other, m in pairs)
+            self._with_terms[key] = sum(_applied(self._bra, *each) for each in placed)
         return self._with_terms[key]
 
     def of(self, job: Job) -> Contraction:
@@ -139,6 +151,8 @@ class _Overlaps:
 @dataclass(frozen=True)
 class StateVector(Contractor):
     label = "exact state vector"
+    title = "the state vector"
+    shapes = tuple(Shape)
 
     @staticmethod
     def reaches(ket: st.Tensor, lattice: Lattice) -> bool:

@@ -17,14 +17,13 @@ from ptmrg.files.stored import state_path
 from ptmrg.lattice import Lattice
 from ptmrg.measurement.conservation import checked_sector, checked_twist
 from ptmrg.mirrors import Mirrors
-from ptmrg.models.fitting import BASES, ROTATIONS
-from ptmrg.models.model import hamiltonian_of, require_fit
-from ptmrg.models.origin import origin_for
+from ptmrg.models.model import hamiltonian_of, require_fit, settings_of
 from ptmrg.models.registry import model_from_settings
-from ptmrg.operators.spin import Frame
+from ptmrg.operators.frame import BASES, ROTATIONS, Frame
 from ptmrg.states.ansatz import USUAL, Ansatz, checked_pattern, is_complex
 from ptmrg.states.document import STATE_FORMAT, STATE_VERSION, tensor_document
 from ptmrg.states.grading import GROUPS, Grading
+from ptmrg.states.origin import Origin
 from ptmrg.states.peps import PEPS, ansatz_of, grading_of, loosened
 from ptmrg.support.aliases import Json, Record
 from ptmrg.support.names import known_name
@@ -38,15 +37,15 @@ def state_document(state: PEPS, *, origin: bool = True) -> Record:
     return tensor_document(state.tensor, grading_of(state), state.origin if origin else None)
 
 
-def _origin(fields: Record, spin_states: int, pattern: str) -> Record | None:
+def _origin(fields: Record, spin_states: int, pattern: str) -> Origin | None:
     if not (given := {key: fields[key] for key in _ORIGIN if fields.get(key) is not None}):
         return None
     keyed(given, f"a state with the key {next(iter(given))!r}", _ORIGIN[:-2], _ORIGIN)
     settings = given["model"]
     model = model_from_settings({"name": settings} if isinstance(settings, str) else settings)
-    if (wanted := hamiltonian_of(model).frame.dim) != spin_states:
+    if (wanted := hamiltonian_of(model).space.dim) != spin_states:
         raise FileFormatError(f"the state has {spin_states} spin states, and its model {wanted}")
-    frame = Frame.named(
+    frame = Frame(
         spin_states,
         known_name("basis", given["basis"], BASES),
         known_name("rotation", given["rotation"], ROTATIONS),
@@ -56,7 +55,9 @@ def _origin(fields: Record, spin_states: int, pattern: str) -> Record | None:
     require_fit(model, frame, lattice)
     twist = checked_twist(model, lattice, given.get("twist", 0))
     sector = None if sector is None else checked_sector(model, frame, lattice, sector, twist).value
-    return origin_for(model, frame, lattice, sector, twist)
+    return Origin(
+        model=settings_of(model), frame=frame, lattice=lattice, sector=sector, twist=twist
+    )
 
 
 def _completed(array: np.ndarray, given: np.ndarray, mirrors: Mirrors) -> np.ndarray:

@@ -43,7 +43,7 @@ _COUPLINGS |= {key: key for key in UNSTATED}
 _UNITS = ("j", "j1", "j_1", "jx", "j_x")  # the models have them at 1
 _OF_THE_TORUS = ("twist", "temperature")
 
-Row = tuple[int, Sequence[str], Sequence[Json]]
+Line = tuple[int, Sequence[str], Sequence[Json]]
 """A line's number, with its columns' names and values."""
 
 
@@ -189,7 +189,7 @@ def _check_empty_settings(records: Sequence[tuple[int, Record]]) -> None:
                 raise FileFormatError(f"line {number} has no {key}, which other lines give")
 
 
-def _json_rows(text: str) -> list[Row]:
+def _json_rows(text: str) -> list[Line]:
     """From an object a line, or from one list of objects."""
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     if text.lstrip().startswith("[") or not lines[0][1].rstrip().endswith("}"):

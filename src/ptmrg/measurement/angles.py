@@ -89,11 +89,11 @@ class Angles:
         log_errors = np.minimum(
             [x.log_error + _ROUNDINGS * rounding for x in found], _MOST_LOG_ERROR
         )
-        leak = direct @ [x.leak for x in found] + through_norm @ log_errors
-        leak += direct.sum() * rounding * self._width
+        cut_error = direct @ [x.cut_error for x in found] + through_norm @ log_errors
+        cut_error += direct.sum() * rounding * self._width
         floor = np.abs(for_norms * getval(self._norms)) @ log_errors
         if count < sector.exact_count:
-            leak += sum(self.tail(each).error(count, 2 * self._width) for each in sectors)
+            cut_error += sum(self.tail(each).error(count, 2 * self._width) for each in sectors)
             floor += abs(getval(norm)) * self.tail(sector).aliased(count)
         return Contraction(
             norm,
@@ -102,6 +102,6 @@ class Angles:
             float(floor),
             noise=float(direct @ [x.noise for x in found]),
             spread=float(direct @ [x.spread for x in found]),
-            leak=float(leak),
+            cut_error=float(cut_error),
             discarded=(scaled @ np.array([x.discarded for x in found])).tolist(),
         )

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 import symtn as st
 from ptmrg.errors import InputError, finite_number
 from ptmrg.lattice import Lattice
 from ptmrg.measurement.sectors import Parity, Sector, TotalSpin, TotalSz, state_parity
-from ptmrg.models.hamiltonian import COMMUTES, Hamiltonian
+from ptmrg.models.hamiltonian import Hamiltonian
 from ptmrg.models.model import Model, hamiltonian_of, has_parity_sectors
-from ptmrg.operators.spin import Frame
+from ptmrg.operators.frame import Frame
 from ptmrg.states.grading import symmetry_name
 
 
@@ -51,30 +49,16 @@ def checked_sector(
     return sector
 
 
-def _turns_about_y(frame: Frame) -> bool:
-    return frame.rotation is None or frame.axes[frame.rotation][0] == "y"
-
-
-def has_real_rotation(hamiltonian: Hamiltonian) -> bool:
-    """Whether the model conserves the spin along the tensor's y, and both sublattices share it."""
-    frame = hamiltonian.frame
-    along_y = [frame.axes[axis][0] == "y" for axis in "xyz"]
-    overlap = np.linalg.norm(hamiltonian.conserved_axes @ along_y)
-    return bool(overlap > 1 - COMMUTES) and _turns_about_y(frame)
-
-
 def projects_on_sz(hamiltonian: Hamiltonian) -> bool:
-    """Whether those rotations are about the conserved axis, which is z if all three are."""
-    along_y = len(hamiltonian.conserved_axes) < 3 or hamiltonian.frame.axes["z"][0] == "y"
-    return along_y and has_real_rotation(hamiltonian)
+    """Whether the tensor's y is the conserved axis, which is z if all three are conserved."""
+    along_y = len(hamiltonian.conserved_axes) < 3 or hamiltonian.frame.along("y") == "z"
+    return along_y and hamiltonian.rotates_about_y
 
 
 def has_zero_sz(hamiltonian: Hamiltonian, symmetry: str) -> bool:
     """Whether tensors of that symmetry have no total spin along the tensor's z."""
-    frame = hamiltonian.frame
-    along_z = frame.along("z")
-    conserved = np.linalg.norm(hamiltonian.conserved_axes[:, "xyz".index(along_z)]) > 1 - COMMUTES
-    return symmetry == "u1" and frame.turns(along_z) and bool(conserved)
+    reversed_z = hamiltonian.frame.reverses(hamiltonian.frame.along("z"))
+    return symmetry == "u1" and reversed_z and hamiltonian.conserves_spin_along("z")
 
 
 def needs_projection(sector: Sector, hamiltonian: Hamiltonian, ket: st.Tensor) -> bool:
@@ -83,7 +67,7 @@ def needs_projection(sector: Sector, hamiltonian: Hamiltonian, ket: st.Tensor) -
     if isinstance(sector, Parity):
         own = None if symmetry == "dense" else (state_parity(ket, sector.sites) + sector.shift) % 2
     elif isinstance(sector, TotalSpin):
-        if not (has_zero_sz(hamiltonian, symmetry) and has_real_rotation(hamiltonian)):
+        if not (has_zero_sz(hamiltonian, symmetry) and hamiltonian.rotates_about_y):
             raise InputError(
                 f"a total spin needs a state with Sz = 0, and this {symmetry} one has none: it "
                 "takes a u1 state, of an antiferromagnet that is turned about the tensor's y"

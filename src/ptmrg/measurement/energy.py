@@ -9,16 +9,22 @@ from typing import Unpack
 from ptmrg.contraction.choice import differentiable_closure, exact_contractor, truncating
 from ptmrg.contraction.ctmrg.closure import CTMRG
 from ptmrg.contraction.paper import PaperClosure
+from ptmrg.errors import InputError
 from ptmrg.lattice import Size
-from ptmrg.measurement.accuracy import EXACT_AIM, Accuracy, Options, describe
+from ptmrg.measurement.accuracy import EXACT_AIM, Accuracy
 from ptmrg.measurement.ladder import Estimate
 from ptmrg.measurement.methods import estimate
-from ptmrg.measurement.setting import Setting, checked_state, placed, prepared
+from ptmrg.measurement.setting import (
+    Place,
+    Setting,
+    checked_state,
+    setting_with_warnings,
+)
 from ptmrg.models.model import Model
-from ptmrg.models.origin import recorded_model, recorded_size
+from ptmrg.models.origin import recorded_model
+from ptmrg.options import MeasureKeywords, Options, Use, lists_options
 from ptmrg.states.parameters import Parameters
-from ptmrg.states.peps import PEPS, SiteTensor, grading_of
-from ptmrg.support.aliases import Record
+from ptmrg.states.peps import PEPS, SiteTensor, grading_of, origin_of
 from ptmrg.support.memory import memory_limit
 
 # The error at which a gradient's sum over angles aims, since it has no tolerance of its own.
@@ -68,30 +74,37 @@ class Measurement:
     twist: float = 0.0
 
 
-def measured(state: PEPS, setting: Setting, found: Estimate, began: float) -> Record:
-    """The fields of a `Measurement`."""
-    fields = setting.fields() | describe(found) | {"D": state.D, "energy": found.value}
+def measurement_of(state: PEPS, setting: Setting, found: Estimate, began: float) -> Measurement:
+    length = error = None
     if isinstance(found.contractor, CTMRG):
         layer = setting.problem(state).layer(state.tensor)
         length, error = found.contractor.correlation_length(layer)
-        fields |= {"correlation_length": length, "correlation_length_error": error}
-    return fields | {"seconds": time.perf_counter() - began}
+    return Measurement(
+        L=setting.lattice.L,
+        D=state.D,
+        energy=found.value,
+        error=float(found.error),
+        reliable=found.reliable,
+        chi=found.chi,
+        method=found.method,
+        stopped=found.stopped,
+        seconds=time.perf_counter() - began,
+        sector=setting.sector_value,
+        correlation_length=length,
+        correlation_length_error=error,
+        twist=setting.twist,
+    )
 
 
-def check_measurement(
-    state: PEPS,
-    model: Model,
-    L: Size,
-    *,
-    sector: float | None = None,
-    twist: float = 0.0,
-    **options: Unpack[Options],
-) -> None:
-    """Raise at once whatever `measure` would refuse."""
-    state, setting = placed(state, model, L, sector, twist)
-    Accuracy(**options).check(state.tensor, setting.problem(state))
+def measure_at(state: PEPS, place: Place, options: Options) -> Measurement:
+    began = time.perf_counter()
+    state, setting = setting_with_warnings(state, *place)
+    accuracy = Accuracy(options, unit=setting.hamiltonian.unit)
+    found = estimate(accuracy, state.tensor, setting.problem(state))
+    return measurement_of(state, setting, found, began)
 
 
+@lists_options(Use.MEASURE)
 def measure(
     state: PEPS,
     model: Model | None = None,
@@ -99,12 +112,7 @@ def measure(
     *,
     sector: float | None = None,
     twist: float | None = None,
-    chi: int | None = None,
-    closure: str | None = None,
-    exact: bool = False,
-    tolerance: float | None = None,
-    max_seconds: float | None = None,
-    max_memory: float | None = None,
+    **options: Unpack[MeasureKeywords],
 ) -> Measurement:
     """The energy per site of a state, with an error bar.
 
@@ -150,24 +158,15 @@ def measure(
     >>> round(measure(neel, model, L=4, sector=0).energy, 12)
     -0.625
     """
-    began = time.perf_counter()
     model = recorded_model(checked_state(state)) if model is None else model
     if L is None:
-        L = recorded_size(checked_state(state))
-        sector = (state.origin or {})["sector"] if sector is None else sector
-        twist = (state.origin or {}).get("twist") if twist is None else twist
-    state, setting = prepared(state, model, L, sector, 0.0 if twist is None else twist)
-    accuracy = Accuracy(
-        chi=chi,
-        closure=closure,
-        exact=exact,
-        tolerance=tolerance,
-        max_seconds=max_seconds,
-        max_memory=max_memory,
-        unit=setting.hamiltonian.unit,
-    )
-    found = estimate(accuracy, state.tensor, setting.problem(state))
-    return Measurement(**measured(state, setting, found, began))
+        if not (origin := origin_of(checked_state(state))):
+            raise InputError("this state does not record its size, so give L")
+        L = origin.lattice.L
+        sector = origin.sector if sector is None else sector
+        twist = origin.twist if twist is None else twist
+    place = Place(model, L, sector, 0.0 if twist is None else twist)
+    return measure_at(state, place, Options.of(options, Use.MEASURE, "measure"))
 
 
 def energy_and_gradient(
@@ -211,7 +210,7 @@ def energy_and_gradient(
     >>> round(energy, 4), gradient.to_dense().ravel().round(4).tolist()
     (-1.8432, [1.2902, -1.7203])
     """
-    state, setting = prepared(state, model, L, sector, twist)
+    state, setting = setting_with_warnings(state, model, L, sector, twist)
     problem, lattice = setting.problem(state), setting.lattice
     name = differentiable_closure(closure)
     if chi is None:

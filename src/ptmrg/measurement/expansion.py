@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import symtn as st
 from ptmrg.contraction.guard import LARGEST_CHI
+from ptmrg.contraction.rungs import below
 from ptmrg.contraction.winding.closure import FIRST_CHI, Winding
 from ptmrg.contraction.winding.evidence import ANGLES, CYLINDERS, PLANE, SIZE, Expanded
-from ptmrg.contraction.winding.phases import below
 from ptmrg.errors import ContractionError
 from ptmrg.lattice import LARGEST_L, Lattice
 from ptmrg.measurement.ladder import Budget, Estimate

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
+from ptmrg.contraction.rungs import above
 from ptmrg.contraction.winding.closure import FIRST_CHI, Winding, expanded
 from ptmrg.contraction.winding.evidence import (
     ANGLES,
@@ -28,8 +29,8 @@ from ptmrg.contraction.winding.evidence import (
 )
 from ptmrg.contraction.winding.modes import SpectrumError
 from ptmrg.contraction.winding.networks import for_networks
-from ptmrg.contraction.winding.phases import Phase, above
-from ptmrg.contraction.winding.torus import Torus
+from ptmrg.contraction.winding.phases import Phase
+from ptmrg.contraction.winding.torus import Expansion, TorusSum
 from ptmrg.errors import ContractionError
 from ptmrg.lattice import Lattice
 from ptmrg.measurement.sectors import Parity, Sector
@@ -46,7 +47,7 @@ _LEAST_ANGLES = 5
 # A dip of ln⟨R(θ)⟩ this deep divides the angles around 0 from those around π.
 _DIP = 7.0
 _GAUSS = legendre.leggauss(8)
-_ROUNDING = 1e-12
+_NEARLY_ZERO = 1e-12
 # The image's whole effect counts as error. That is fair up to this share of the weight.
 _MOST_IMAGE = 0.1
 
@@ -64,7 +65,7 @@ class Node(NamedTuple):
 
     angle: float
     sign: float
-    torus: Torus
+    torus: TorusSum
 
 
 class Samples(NamedTuple):
@@ -75,12 +76,13 @@ class Samples(NamedTuple):
     winding: np.ndarray
 
 
-def _or_none(function: Callable[[Sequence[Phase]], Torus], phases: Sequence[Phase]) -> Torus | None:
+def _summed(expansion: Expansion, count: int | None, phases: Sequence[Phase]) -> TorusSum | None:
+    """Over the `count` heaviest phases. Nothing, if the network vanishes."""
     try:
-        return function(phases)
+        return expansion.of(phases[:count])
     except SpectrumError:
         raise
-    except ContractionError:  # the network vanishes
+    except ContractionError:
         return None
 
 
@@ -98,7 +100,7 @@ def needed_angles(heights: np.ndarray, value: float) -> int:
     if usable < 2:
         return usable
     # A sector of little weight is what is left after the heavier ones cancel.
-    curvature = max(heights[0] - heights[1], _ROUNDING) / STEP**2
+    curvature = max(heights[0] - heights[1], _NEARLY_ZERO) / STEP**2
     depth = _DEPTH + max(value**2 / (4 * curvature) - 3, 0)
     light = np.flatnonzero(heights[:usable] < heights[0] - depth)
     return min(max(light[0] + 1, _LEAST_ANGLES), usable) if len(light) else usable
@@ -193,13 +195,15 @@ class Interpolation:
     def _highest(self) -> float:
         return max(abs(self.sector.value), abs(self.baseline.value) if self.baseline else 0)
 
-    def _nodes(self, angles: Sequence[float], chis: Sequence[int]) -> list[Node | None]:
+    def _nodes(
+        self, angles: Sequence[float], chis: Sequence[int], phases: int | None = None
+    ) -> list[Node | None]:
         networks = [self.network(angle) for angle in angles]
         expansions = [
             self.method.expansion(x.layer, x.terms, self.lattice, chi)
             for x, chi in zip(networks, chis, strict=True)
         ]
-        tori = for_networks([(x.layer, functools.partial(_or_none, x.of)) for x in expansions])
+        tori = for_networks([(x.layer, functools.partial(_summed, x, phases)) for x in expansions])
         return [
             torus and Node(angle, network.sign, torus)
             for angle, network, torus in zip(angles, networks, tori, strict=True)
@@ -231,7 +235,7 @@ class Interpolation:
             abs(norms[0]),
             abs(norms[0]) * values[0],
             top + math.log(self.sector.multiplicity()),
-            _ROUNDING * sizes.sum() + (abs(norms[0]) if empty else 0),
+            _NEARLY_ZERO * sizes.sum() + (abs(norms[0]) if empty else 0),
             discarded=[nodes[0].torus.discarded],
             converged=bool(winding <= MOST_WINDING and norms[0] > 0),
             doubts=doubts_from({check: distances[check] for check in Check if check}),
@@ -254,7 +258,7 @@ class Interpolation:
         found = self._result(nodes, angles[: len(nodes)], weights[: len(nodes)], samples)
         return found.with_more({}, found.settled)
 
-    def _anchored(self, nodes: Sequence[Node], anchor: Torus) -> list[Node]:
+    def _anchored(self, nodes: Sequence[Node], anchor: TorusSum) -> list[Node]:
         """Each angle's difference from angle 0 at the same χ, plus the `anchor` at a larger χ."""
         zero, found = nodes[0].torus.values, []
         shift = np.full(len(Check), anchor.values[0] - zero[0])
@@ -268,7 +272,7 @@ class Interpolation:
             found.append(node._replace(torus=node.torus._replace(values=values)))
         return found
 
-    def _branches(self) -> tuple[list[list[Node]], Torus, bool, bool]:
+    def _branches(self) -> tuple[list[list[Node]], TorusSum, bool, bool]:
         """Also the anchor, whether they hold every angle of any weight, and whether all settled."""
         layers = [self.network(angle).layer.under_parity() for angle in GRID]
         logs = np.array(for_networks([(x, _height) for x in layers])) + [x.log for x in layers]
@@ -276,9 +280,11 @@ class Interpolation:
         places = [[0]] if np.isnan(heights[0]) else branches(heights, self._highest)
         wanted = [k for branch in places for k in branch]
         chis = [self.method.angle_chi] * len(wanted)
+        # An angle that has more phases than angle 0 has found its image, which is added later.
+        (phases,) = for_networks([(layers[0], len)])
         # The anchor is the network of angle 0 again, so it waits for what that one finds.
         nodes, (anchor,) = (
-            self._nodes(list(GRID[wanted]), chis),
+            self._nodes(list(GRID[wanted]), chis, phases),
             self._nodes([0.0], [self.method.chi]),
         )
         if anchor is None or nodes[0] is None:
@@ -322,7 +328,7 @@ class Interpolation:
 
         # Angles further than half a step from every node are only extrapolated.
         nodes = np.array([node.angle for branch in found for node in branch])
-        covered = np.abs(twice[:, None] - nodes).min(axis=1) <= STEP / 2 * (1 + _ROUNDING)
+        covered = np.abs(twice[:, None] - nodes).min(axis=1) <= STEP / 2 * (1 + _NEARLY_ZERO)
         doubt = change(twice, both_weights, crude_both)
         doubt += change(twice, both_weights * covered, both)
         doubt += change(angles, weights, samples)

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import logging
-import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import symtn as st
@@ -17,7 +16,7 @@ from ptmrg.contraction.contractor import (
     Truncating,
     chi_of,
 )
-from ptmrg.contraction.guard import LARGEST_CHI
+from ptmrg.contraction.rungs import RATIO, first_chi, rungs
 from ptmrg.contraction.state_vector import StateVector
 from ptmrg.errors import ContractionError
 from ptmrg.measurement.problem import Problem
@@ -25,7 +24,6 @@ from ptmrg.operators.terms import worst_case
 
 logger = logging.getLogger(__name__)
 
-RATIO = 1.5
 _GROWTH = 2.8  # of the time, from one rung to the next
 # The share of the change since the rung below that counts as error.
 _CHANGE = 0.5
@@ -57,6 +55,10 @@ class Estimate:
     def chi(self) -> int | None:
         return chi_of(self.contractor)
 
+    @property
+    def method(self) -> str:
+        return self.contractor.label if self.contractor else "symmetry"
+
 
 @dataclass(frozen=True)
 class Budget:
@@ -64,19 +66,6 @@ class Budget:
     memory: float
     least_chi: int = 0
     """Time does not stop the climb below this χ."""
-
-
-def first_chi(D: int) -> int:
-    return 16 if D <= 2 else 36
-
-
-def rungs(D: int, through: int | None = None, first: int | None = None) -> Iterator[int]:
-    """Values of χ in the ratio 3:2, from about `first` or `first_chi`. One of them is `through`."""
-    anchor = through or first_chi(D)
-    step = round(math.log((first or first_chi(D)) / anchor, RATIO))
-    while (chi := round(anchor * RATIO**step)) <= LARGEST_CHI:
-        yield chi
-        step += 1
 
 
 @dataclass(frozen=True)
@@ -110,7 +99,7 @@ class Ladder:
         began, contractor = time.perf_counter(), truncating(lattice, 1)
         best: Estimate | None = None
         stopped, seconds, measured, unconverged = "chi", 0.0, 0, 0
-        for chi in chis or rungs(D):
+        for chi in chis or rungs(first_chi(D)):
             contractor = contractor.at(chi)
             late = time.perf_counter() - began + seconds > self.budget.seconds
             if best is None:
@@ -168,7 +157,9 @@ class Ladder:
             distance = abs(better.value - value)
             return better.error <= max(distance / 2, floor) or (better.chi or 0) >= top
 
-        return _judged(value, contractor, self.reference(enough, rungs(D, contractor.chi)))
+        return _judged(
+            value, contractor, self.reference(enough, rungs(first_chi(D), contractor.chi))
+        )
 
     def again(self, like: Estimate) -> Estimate:
         """By the same contractions as made `like`, for a problem that shares them."""

@@ -14,7 +14,7 @@ from ptmrg.contraction.guard import checked_chi
 from ptmrg.contraction.state_vector import StateVector
 from ptmrg.errors import InputError, positive_number, whole_number
 from ptmrg.measurement.energy import energy_and_gradient
-from ptmrg.measurement.setting import prepared
+from ptmrg.measurement.setting import setting_with_warnings
 from ptmrg.models.model import Model, checked_size
 from ptmrg.operators.terms import width
 from ptmrg.states.peps import PEPS
@@ -119,7 +119,7 @@ def landscape(
     >>> landscape(tilted, ptmrg.TransverseIsing(), L=4, chi=[4], points=11)[0].jumps
     ()
     """
-    state, setting = prepared(state, model, checked_size(model, L), None)
+    state, setting = setting_with_warnings(state, model, checked_size(model, L), None)
     problem = setting.problem(state)
     chis, lattice = [checked_chi(n) for n in np.ravel(np.array(chi, object))], problem.lattice
     if not chis:

@@ -5,24 +5,33 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Unpack, cast
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 import symtn as st
 from ptmrg import defaults
 from ptmrg.contraction.winding.closure import Winding
-from ptmrg.lattice import Size
+from ptmrg.lattice import Lattice
 from ptmrg.measurement import methods
-from ptmrg.measurement.accuracy import Accuracy, Options
-from ptmrg.measurement.energy import measured
+from ptmrg.measurement.accuracy import Accuracy
+from ptmrg.measurement.energy import Measurement, measurement_of
+from ptmrg.measurement.gaps import Gap, Level, gaps_above_lowest
 from ptmrg.measurement.ladder import Estimate
 from ptmrg.measurement.projection import Projected
-from ptmrg.measurement.setting import Setting, placed, prepared
-from ptmrg.models.model import Model
+from ptmrg.measurement.setting import Place, Setting, setting_for, setting_with_warnings
+from ptmrg.options import Options
 from ptmrg.states.peps import PEPS
-from ptmrg.support.aliases import Record
+
+
+@dataclass(frozen=True, kw_only=True)
+class SectorMeasurement(Measurement):
+    sector_kind: str
+    gap: float | None
+    """The total energy above the lowest sector, which has `None`."""
+    gap_error: float | None
+
 
 # Each method returns the energy of every sector, and then each one's distance from the lowest.
 
@@ -74,31 +83,50 @@ def _by_expansion(
     ]
 
 
-def measure_sectors(
-    state: PEPS,
-    model: Model,
-    L: Size,
+def _gaps(
+    lattice: Lattice,
     sectors: Sequence[float],
-    twist: float = 0.0,
-    *,
-    quiet: bool = False,
-    **options: Unpack[Options],
-) -> list[Record]:
-    """A `Measurement`'s fields for each sector, with `sector_kind`, `gap` and `gap_error`.
+    energies: Sequence[Estimate],
+    differences: Sequence[Estimate],
+) -> list[Gap | None]:
+    """The `differences` from the lowest energy have their own error bars, which may be smaller."""
+    levels, sites, base = [], lattice.sites, _lowest(energies)
+    for sector, own, difference in zip(sectors, energies, differences, strict=True):
+        level = Level(sector=sector, energy=sites * own.value, error=sites * own.error)
+        fair = difference.reliable and energies[base].reliable and own is not energies[base]
+        if fair and difference.error < own.error + energies[base].error:
+            gap = Gap(sites * (own.value - energies[base].value), sites * difference.error)
+            level = replace(level, own_gaps={sectors[base]: gap})
+        levels.append(level)
+    return gaps_above_lowest(levels, lattice.label)
 
-    A gap is the total energy above the sector of lowest energy, which has `None`.
-    """
+
+def _with_gap(
+    state: PEPS, setting: Setting, found: Estimate, gap: Gap | None, began: float
+) -> SectorMeasurement:
+    assert setting.sector
+    return SectorMeasurement(
+        **vars(measurement_of(state, setting, found, began)),
+        sector_kind=setting.sector.kind,
+        gap=gap.value if gap else None,
+        gap_error=gap.error if gap else None,
+    )
+
+
+def measure_sectors(
+    state: PEPS, place: Place, sectors: Sequence[float], options: Options, *, quiet: bool = False
+) -> list[SectorMeasurement]:
+    """One for each of the `sectors`, which stand in for that of the `place`."""
     began = time.perf_counter()
-    state, first = prepared(state, model, L, sectors[0], twist)
-    accuracy = Accuracy(**options, unit=first.hamiltonian.unit)
+    state, first = setting_with_warnings(state, *place._replace(sector=sectors[0]))
+    accuracy, ket = Accuracy(options, unit=first.hamiltonian.unit), state.tensor
     # The highest sector leads, since it needs the most angles and has the least weight.
-    order = sorted(range(len(sectors)), key=lambda index: -abs(sectors[index]))
-    settings = [placed(state, model, L, sectors[index], twist)[1] for index in order]
-    ket, problems = state.tensor, [setting.problem(state) for setting in settings]
+    order = sorted(sectors, key=abs, reverse=True)
+    settings = [setting_for(state, *place._replace(sector=sector))[1] for sector in order]
+    problems = [setting.problem(state) for setting in settings]
     projected = [problem for problem in problems if isinstance(problem, Projected)]
     if len(projected) < len(problems):  # the state lies in one sector, and the others were refused
-        fields = measured(state, first, methods.estimate(accuracy, ket, problems[0]), began)
-        return [fields | _labels(first, None)]
+        return [_with_gap(state, first, methods.estimate(accuracy, ket, problems[0]), None, began)]
     found = methods.chosen(
         accuracy,
         ket,
@@ -106,20 +134,13 @@ def measure_sectors(
         lambda own: _by_ring(own, ket, projected),
         lambda own: _by_expansion(own, ket, projected),
     )
-    energies, joint, records = found[: len(order)], found[len(order) :], {}
-    worst = max(range(len(order)), key=lambda place: energies[place].error)
+    energies, differences = found[: len(order)], found[len(order) :]
     if not quiet:
-        methods.warn_about(energies[worst], accuracy, ket, projected[worst])
-    lowest = energies[_lowest(energies)]
-    for index, setting, own, gap in zip(order, settings, energies, joint, strict=True):
-        apart = own.error + lowest.error
-        error = min(apart, gap.error) if gap.reliable and lowest.reliable else apart
-        labels = _labels(setting, None if own is lowest else (own.value - lowest.value, error))
-        records[index] = measured(state, setting, own, began) | labels
-    return [records[index] for index in range(len(order))]
-
-
-def _labels(setting: Setting, gap: tuple[float, float] | None) -> Record:
-    assert setting.sector
-    value, error = (None, None) if gap is None else (x * setting.sector.sites for x in gap)
-    return {"sector_kind": setting.sector.kind, "gap": value, "gap_error": error}
+        worst, problem = max(zip(energies, projected, strict=True), key=lambda x: x[0].error)
+        methods.warn_about(worst, accuracy, ket, problem)
+    gaps = _gaps(first.lattice, order, energies, differences)
+    measured = {
+        sector: _with_gap(state, setting, energy, gap, began)
+        for sector, setting, energy, gap in zip(order, settings, energies, gaps, strict=True)
+    }
+    return [measured[sector] for sector in sectors]

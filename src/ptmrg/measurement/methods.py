@@ -6,10 +6,10 @@ import logging
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import symtn as st
 from ptmrg.contraction.ring.closure import RingClosure
+from ptmrg.contraction.rungs import first_chi
 from ptmrg.contraction.winding.closure import FIRST_CHI, Winding
 from ptmrg.contraction.winding.evidence import SIZE
 from ptmrg.errors import ContractionError, ResourceError
@@ -21,10 +21,9 @@ from ptmrg.measurement.expansion import (
     at_chi,
     controlled_size,
 )
-from ptmrg.measurement.ladder import UNCONVERGED, Estimate, first_chi
+from ptmrg.measurement.ladder import UNCONVERGED, Estimate
 from ptmrg.measurement.problem import Problem
 from ptmrg.operators.terms import width
-from ptmrg.support.memory import memory_limit
 
 logger = logging.getLogger(__name__)
 
@@ -43,7 +42,7 @@ def ring_error(accuracy: Accuracy, ket: st.Tensor, problem: Problem) -> float:
     """The ring's at its first χ, from one contraction without a sector."""
     plain, method = problem.without_sector(), RingClosure(first_chi(ket.shape[1]), single=True)
     try:
-        problem.require_memory(ket, method, memory_limit(accuracy.max_memory))
+        problem.require_memory(ket, method, accuracy.memory)
         return plain.error(ket, method, plain.contract(ket, method))
     except (ContractionError, ResourceError):
         return math.inf
@@ -83,8 +82,8 @@ def chosen(
     lattice, D = problem.lattice, ket.shape[1]
     if isinstance(accuracy.first(ket, lattice), Winding):
         return winding(accuracy)
-    memory, began = memory_limit(accuracy.max_memory), time.perf_counter()
-    if not accuracy.free(lattice) or problem.quick_and_exact(ket, memory):
+    memory, began = accuracy.memory, time.perf_counter()
+    if not accuracy.may_choose_method(lattice) or problem.quick_and_exact(ket, memory):
         return ring(accuracy)
     if not accuracy.expands(lattice, D):
         first = ring(accuracy)
@@ -100,7 +99,7 @@ def chosen(
     if not _ring_may_win(accuracy.after(began), ket, problem, first[0]):
         return first
     aim = min(accuracy.aim(lattice), first[0].error / _WORTH)
-    return _better(first, _attempt(ring, replace(accuracy.after(began), tolerance=aim)))
+    return _better(first, _attempt(ring, accuracy.after(began).aiming_at(aim)))
 
 
 def by_expansion(
@@ -113,8 +112,8 @@ def by_expansion(
     """Problems that have no aim of their own come first, and take the accuracy's."""
     budget = accuracy.expansion_budget(ket.shape[1], problems[0].terms)
     ladder = ExpansionLadder(ket, problems, budget)
-    if accuracy.chi:
-        return ladder.at(at_chi(accuracy.chi))
+    if accuracy.options.chi:
+        return ladder.at(at_chi(accuracy.options.chi))
     usual = [lambda _: accuracy.expansion_aim] * (len(problems) - len(aims))
     return ladder.climb([*usual, *aims], first)
 
@@ -160,7 +159,7 @@ def warn_about(found: Estimate, accuracy: Accuracy, ket: st.Tensor, problem: Pro
             "spans every possible value; allow more time or memory",
             L,
         )
-    elif accuracy.chi or accuracy.exact or found.error <= tolerance:
+    elif accuracy.options.chi or accuracy.options.exact or found.error <= tolerance:
         return
     elif found.stopped == SIZE:
         logger.warning(

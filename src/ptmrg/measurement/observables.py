@@ -12,12 +12,12 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 
-from ptmrg.contraction.paper import PaperClosure
 from ptmrg.errors import InputError, whole_number
-from ptmrg.lattice import DIAGONAL, LARGEST_L, RIGHT, Offset, Size
-from ptmrg.measurement.observer import Observation, Observer, SectorOptions
+from ptmrg.lattice import DIAGONAL, LARGEST_L, ORIGIN, RIGHT, Offset, Size
+from ptmrg.measurement.observer import ObservableKeywords, Observation, Observer, place_and_options
 from ptmrg.models.model import Model
 from ptmrg.operators.parsing import Operator, operator_matrix
+from ptmrg.operators.terms import Shape
 from ptmrg.states.peps import PEPS
 from ptmrg.support.names import known_name
 
@@ -49,7 +49,7 @@ def _sites(count: int, offset: Sequence[int] | None, sublattice: int, observer: 
             f"the offset {tuple(offset)} must lead to another site along an axis, or across "
             "one plaquette's diagonal"
         )
-    return _Sites(observer.frame.sides(shortest, first), shortest)
+    return _Sites(observer.frame.sublattices((ORIGIN, shortest), first), shortest)
 
 
 def _values(
@@ -73,7 +73,7 @@ def expectation(
     *,
     offset: tuple[int, int] | None = None,
     sublattice: int = 0,
-    **options: Unpack[SectorOptions],
+    **options: Unpack[ObservableKeywords],
 ) -> Observation:
     """The expectation value of an operator on one site, or on two that are `offset` apart.
 
@@ -101,11 +101,20 @@ def expectation(
     >>> round(expectation(neel, ptmrg.Heisenberg(), "Sz Sz", L=6).value, 12)
     -0.25
     """
-    observer = Observer(state, model, L, options)
-    matrix = operator_matrix(operator, observer.dim)
+    observer = Observer(state, *place_and_options(model, L, options, "expectation"))
+    return expectation_of(observer, operator, offset, sublattice)
+
+
+def expectation_of(
+    observer: Observer,
+    operator: Operator,
+    offset: tuple[int, int] | None = None,
+    sublattice: int = 0,
+) -> Observation:
+    matrix = operator_matrix(operator, observer.space)
     sites = _sites(1 if len(matrix) == observer.dim else 2, offset, sublattice, observer)
     (value,), (error,) = _values(observer, [(matrix, sites)])
-    return Observation(**observer.fields(value, error))
+    return observer.observation(value, error)
 
 
 def magnetization(
@@ -115,7 +124,7 @@ def magnetization(
     *,
     axes: str | None = None,
     staggered: bool | None = None,
-    **options: Unpack[SectorOptions],
+    **options: Unpack[ObservableKeywords],
 ) -> Observation:
     """The order parameter per site: ⟨σᶻ⟩ for the Ising model, else the (staggered) spin.
 
@@ -139,14 +148,20 @@ def magnetization(
     >>> round(magnetization(tilted, ptmrg.TransverseIsing(longitudinal=0.01), L=4).value, 12)
     0.96
     """
-    observer = Observer(state, model, L, options)
+    observer = Observer(state, *place_and_options(model, L, options, "magnetization"))
+    return magnetization_of(observer, axes, staggered)
+
+
+def magnetization_of(
+    observer: Observer, axes: str | None = None, staggered: bool | None = None
+) -> Observation:
     order, (wave,) = observer.order(axes), observer.waves(staggered, None)
     # A component is either staggered or uniform, as the rotation turns it or not.
     weights = [order.unit * (observer.frame.wave_of(axis) == wave) for axis in order.axes]
     spins = [w * observer.frame.spin(axis) for w, axis in zip(weights, order.axes, strict=True)]
     values, errors = observer.estimates([[observer.term(spin)] for spin in spins])
     value = values[0] if len(values) == 1 else np.linalg.norm(values)
-    return Observation(**observer.fields(value, np.linalg.norm(errors)))
+    return observer.observation(value, np.linalg.norm(errors))
 
 
 def correlation(
@@ -158,7 +173,7 @@ def correlation(
     connected: bool = False,
     max_distance: int | None = None,
     along: str = "x",
-    **options: Unpack[SectorOptions],
+    **options: Unpack[ObservableKeywords],
 ) -> Observation:
     """⟨A(0) B(r)⟩ along an axis, as an array whose index is the distance r.
 
@@ -186,10 +201,19 @@ def correlation(
     >>> correlation(neel, ptmrg.Heisenberg(), "S.S", L=6).value.round(12).tolist()
     [0.75, -0.25, 0.25, -0.25]
     """
-    observer = Observer(state, model, L, options)
-    matrix, dim = operator_matrix(operator, observer.dim), observer.dim
-    if isinstance(observer.first, PaperClosure):
-        raise InputError("the paper's closure reaches nearest neighbours only; use 'ring'")
+    observer = Observer(state, *place_and_options(model, L, options, "correlation"))
+    return correlation_of(observer, operator, connected, max_distance, along)
+
+
+def correlation_of(
+    observer: Observer,
+    operator: Operator,
+    connected: bool = False,
+    max_distance: int | None = None,
+    along: str = "x",
+) -> Observation:
+    matrix, dim = operator_matrix(operator, observer.space), observer.dim
+    observer.first.require_shape(Shape.ALONG_AXIS)
     matrix = np.kron(matrix, matrix) if len(matrix) == dim else matrix
     down = known_name("direction", along, "xy") == "y"
     half = int(min((observer.lattice.rows if down else observer.lattice.columns) / 2, LARGEST_L))
@@ -198,22 +222,20 @@ def correlation(
     distances = np.arange(whole_number("max_distance", max_distance, 0, half) + 1)
     pair = matrix.reshape((dim,) * 4)
     operators = [(np.einsum("abbd->ad", pair), _Sites((0,)))]
-    offsets = [(0, r) if down else (r, 0) for r in distances.tolist()]
-    operators += [(matrix, _Sites(observer.frame.sides(x), x)) for x in offsets[1:]]
+    offsets = tuple((0, r) if down else (r, 0) for r in distances.tolist())
+    operators += [(matrix, _Sites(observer.frame.sublattices((ORIGIN, x)), x)) for x in offsets[1:]]
     if connected:
         density, blur = _density(observer, _Sites((0,)))
     values, errors = _values(observer, operators)
     if connected:
-        bases = [observer.frame.basis([side]) for side in (0, 1)]
+        bases = [observer.frame.unitary([side]) for side in (0, 1)]
         sides = [basis.conj().T @ density @ basis for basis in bases]
         means = np.array([np.sum(np.kron(sides[0], side).T * matrix) for side in sides])
-        values = (
-            values - np.real_if_close(means, 1000)[[observer.frame.sides(x)[1] for x in offsets]]
-        )
+        values = values - np.real_if_close(means, 1000)[[*observer.frame.sublattices(offsets)]]
         # The trace norm of a density matrix's error is at most √dim times the Euclidean one.
         spoilt = np.sqrt(dim) * np.linalg.norm(blur)
         errors = errors + np.linalg.norm(matrix, 2) * spoilt * (2 + spoilt)
-    return Observation(**observer.fields(values, errors))
+    return observer.observation(values, errors)
 
 
 def _visible_basis(observer: Observer, sites: _Sites) -> list[np.ndarray]:
@@ -248,7 +270,7 @@ def density_matrix(
     sites: int = 1,
     offset: tuple[int, int] | None = None,
     sublattice: int = 0,
-    **options: Unpack[SectorOptions],
+    **options: Unpack[ObservableKeywords],
 ) -> Observation:
     """The reduced density matrix of one site or two, with the highest Sᶻ first.
 
@@ -272,9 +294,9 @@ def density_matrix(
     >>> density_matrix(neel, ptmrg.Heisenberg(), L=4, sites=2).value.diagonal().round(12).tolist()
     [0.0, 1.0, 0.0, 0.0]
     """
-    observer = Observer(state, model, L, options)
+    observer = Observer(state, *place_and_options(model, L, options, "density_matrix"))
     where = _sites(whole_number("sites", sites, 1, 2), offset, sublattice, observer)
     density, blur = _density(observer, where)
-    basis = observer.frame.basis(where.sublattices)
+    basis = observer.frame.unitary(where.sublattices)
     unrotated = np.real_if_close(basis.conj().T @ density @ basis)
-    return Observation(**observer.fields(unrotated, np.abs(basis).T @ blur @ np.abs(basis)))
+    return observer.observation(unrotated, np.abs(basis).T @ blur @ np.abs(basis))

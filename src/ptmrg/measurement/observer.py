@@ -2,37 +2,38 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ptmrg.errors import InputError
 from ptmrg.lattice import CHECKERBOARD, PATTERNS, RIGHT, STRIPES, UNIFORM, Offset, Size, Wave
-from ptmrg.measurement.accuracy import Accuracy, Options, describe
+from ptmrg.measurement.accuracy import Accuracy
 from ptmrg.measurement.ladder import Estimate
 from ptmrg.measurement.methods import estimate
-from ptmrg.measurement.setting import prepared
+from ptmrg.measurement.setting import Place, Setting, setting_with_warnings
 from ptmrg.models.hamiltonian import Order
 from ptmrg.models.model import Model
-from ptmrg.operators.spin import cleaned
-from ptmrg.operators.terms import Term, Terms, exchange_symmetric, plain
+from ptmrg.operators.matrices import cleaned, exchange_symmetric, real_if_possible
+from ptmrg.operators.terms import Pair, Terms
+from ptmrg.options import MeasureKeywords, Options, Use
 from ptmrg.states.grading import neutral_entries
 from ptmrg.states.peps import PEPS
-from ptmrg.support.aliases import Record, Values
+from ptmrg.support.aliases import Values
 from ptmrg.support.names import known_name
 
 # Entries this far below an operator's largest are what a symmetry's average leaves of zero.
 _CANCELLED = 1e-13
 # Observables are not stationary as the energy is, and an order parameter is the most sensitive.
-PAIR_CAUTION, _SITE_CAUTION = 2.0, 4.0
+PAIR_SENSITIVITY, _SITE_SENSITIVITY = 2.0, 4.0
 
 
-class SectorOptions(Options, total=False):
+class ObservableKeywords(MeasureKeywords, total=False):
     """The keywords of `measure`."""
 
     sector: float | None
@@ -72,18 +73,52 @@ class Observation:
     twist: float = 0.0
 
 
+def observation_of(
+    state: PEPS, setting: Setting, like: Estimate, value: ArrayLike, error: ArrayLike, began: float
+) -> Observation:
+    """It tells of the contraction that gave the estimate `like`."""
+    return Observation(
+        L=setting.lattice.L,
+        D=state.D,
+        value=value if np.ndim(value) else np.asarray(value).item(),
+        error=error if np.ndim(error) else np.asarray(error).item(),
+        reliable=like.reliable,
+        chi=like.chi,
+        method=like.method,
+        stopped=like.stopped,
+        seconds=time.perf_counter() - began,
+        sector=setting.sector_value,
+        twist=setting.twist,
+    )
+
+
+def place_and_options(
+    model: Model, L: Size, keywords: ObservableKeywords, caller: str
+) -> tuple[Place, Options]:
+    """From the keywords that a user gave to the observable named `caller`."""
+    rest = keywords.copy()
+    place = Place(model, L, rest.pop("sector", None), rest.pop("twist", 0.0))
+    return place, Options.of(rest, Use.MEASURE, caller)
+
+
 class Observer:
     """One state in one setting, and the contractions made of it so far."""
 
-    def __init__(self, state: PEPS, model: Model, L: Size, options: SectorOptions) -> None:
-        self._began, rest = time.perf_counter(), options.copy()
-        where = rest.pop("sector", None), rest.pop("twist", 0.0)
-        self.state, self._setting = prepared(state, model, L, *where)
+    def __init__(self, state: PEPS, place: Place, options: Options) -> None:
+        self._began = time.perf_counter()
+        self.state, self._setting = setting_with_warnings(state, *place)
         self.lattice, self.frame = self._setting.lattice, self._setting.hamiltonian.frame
-        self.accuracy, self.dim = Accuracy(**cast(Options, rest)), self.frame.dim
+        self.space, self.dim = self._setting.hamiltonian.space, self.frame.dim
+        self.accuracy = Accuracy(options)
         self.first = self.accuracy.first(self.state.tensor, self.lattice)
         self._sector = self._setting.projecting(self.state.tensor)
         self._found: list[Estimate] = []
+
+    def aiming_at(self, error: float) -> Observer:
+        """Another one with that tolerance. The two share the time allowed."""
+        other = copy.copy(self)
+        other.accuracy, other._found = self.accuracy.aiming_at(error), []
+        return other
 
     def order(self, axes: str | None) -> Order:
         """The model's order parameter, with the user's changes."""
@@ -112,23 +147,21 @@ class Observer:
             raise InputError(f"{kind} needs an even L, not {self.lattice.label}")
         return waves
 
-    def term(self, matrix: np.ndarray, offset: Offset = RIGHT) -> Term:
+    def term(self, matrix: np.ndarray, offset: Offset = RIGHT) -> Pair:
         """The Hermitian part of an operator, in the basis of the PEPS, that symmetry leaves."""
-        floor, caution = _CANCELLED * np.abs(matrix).max(), PAIR_CAUTION
+        floor, sensitivity = _CANCELLED * np.abs(matrix).max(), PAIR_SENSITIVITY
         if len(matrix) == self.dim:
             matrix = exchange_symmetric(np.kron(matrix, np.eye(self.dim)))
-            offset, caution = RIGHT, _SITE_CAUTION
-        term = Term((matrix + matrix.conj().T) / 2, offset, caution=caution)
+            offset, sensitivity = RIGHT, _SITE_SENSITIVITY
+        term = Pair((matrix + matrix.conj().T) / 2, offset, sensitivity=sensitivity)
         term = term.visible(self._setting.mirrors(self.state))
-        term, sides = (
-            term.real() if self._setting.is_real(self.state) else term,
-            self.frame.sides(offset),
-        )
+        term = term.real() if self._setting.is_real(self.state) else term
+        sides = self.frame.sublattices(term.sites)
         if self._sector:
             seen = self._sector.conserving(term.matrix, sides)
         else:
             seen = term.matrix * neutral_entries(self.state.symmetry, self.dim, sides)
-        return replace(term, matrix=plain(cleaned(seen, floor)))
+        return replace(term, matrix=real_if_possible(cleaned(seen, floor)))
 
     def estimates(self, groups: Sequence[Terms]) -> tuple[np.ndarray, np.ndarray]:
         """The value and the error of each sum of terms. They share the time allowed."""
@@ -147,20 +180,10 @@ class Observer:
             values[index], errors[index] = self._found[-1].value, self._found[-1].error
         return values, errors
 
-    def fields(self, value: ArrayLike, error: ArrayLike) -> Record:
-        """The arguments of an `Observation`."""
+    def observation(self, value: ArrayLike, error: ArrayLike) -> Observation:
         worst = max(
             self._found,
             key=lambda found: found.error if found.reliable else math.inf,
             default=Estimate(0.0, 0.0),
         )
-        return (
-            self._setting.fields()
-            | describe(worst)
-            | {
-                "D": self.state.D,
-                "value": value if np.ndim(value) else np.asarray(value).item(),
-                "error": error if np.ndim(error) else np.asarray(error).item(),
-                "seconds": time.perf_counter() - self._began,
-            }
-        )
+        return observation_of(self.state, self._setting, worst, value, error, self._began)

@@ -92,7 +92,7 @@ def on_planes(
         norm,
         numerator,
         lattice.sites * float(getval(logs[0]).real),
-        leak=float(doubt + shares @ [x.leak for x in found]),
+        cut_error=float(doubt + shares @ [x.cut_error for x in found]),
         discarded=[float(shares @ [x.largest_discarded for x in found])],
         converged=all(x.converged for x in found),
     )

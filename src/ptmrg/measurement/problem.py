@@ -18,7 +18,7 @@ from ptmrg.errors import ContractionError
 from ptmrg.lattice import Lattice
 from ptmrg.mirrors import SQUARE, Mirrors
 from ptmrg.networks.double_layer import DoubleLayer
-from ptmrg.operators.terms import Terms, by_kind
+from ptmrg.operators.terms import Terms, local_terms
 from ptmrg.support.aliases import Traced
 from ptmrg.support.allocator import keep_freed_memory
 from ptmrg.support.threads import own_threads
@@ -37,12 +37,14 @@ class Problem:
     @functools.cached_property
     def varying(self) -> Terms:
         """The terms less their constants, which would otherwise sway what a truncation keeps."""
-        local, sums = by_kind(self.terms)
+        if not (local := local_terms(self.terms)):
+            return self.terms
         varied = [term.traceless() for term in local if term.width > ROUNDING * abs(term.constant)]
-        return sums or varied or local[:1]
+        return varied or local[:1]
 
     def contract(self, ket: st.Tensor, contractor: Contractor) -> Contraction:
         """Differentiable in `ket`."""
+        contractor.require_reach(self.varying)
         keep_freed_memory()
         found = self._contracted(ket, contractor)
         if not getval(found.norm) > found.floor:

@@ -23,8 +23,9 @@ from ptmrg.measurement.plane_sectors import on_planes
 from ptmrg.measurement.problem import Problem
 from ptmrg.measurement.sectors import Parity, Sector, TotalSz, parity, state_parity
 from ptmrg.networks.double_layer import DoubleLayer
+from ptmrg.operators.matrices import exchange_symmetric
 from ptmrg.operators.spin import spin_matrices
-from ptmrg.operators.terms import Term, Terms, by_kind, exchange_symmetric, width
+from ptmrg.operators.terms import LocalTerm, Pair, Terms, by_kind, local_terms, width
 from ptmrg.support.remote import remote_map
 from ptmrg.support.threads import own_threads
 
@@ -54,22 +55,24 @@ class Projected(Problem):
     def _invariant(self) -> bool:
         """Whether the terms keep the symmetry, so that they are the same at every angle."""
         angle, scale = 1.0, ROUNDING * width(self.varying)
-        local, sums = by_kind(self.varying)
+        local = local_terms(self.varying)
         character = self.sector.character(np.array(angle))
-        return not sums and all(
+        return bool(local) and all(
             np.abs(self._turned(t, angle) - character * t.matrix).max() <= scale for t in local
         )
 
-    def _turned(self, term: Term, angle: float) -> np.ndarray:
-        return self.sector.operator(term.matrix, self.sector.frame.sides(term.offset), angle)
+    def _turned(self, term: LocalTerm, angle: float) -> np.ndarray:
+        sublattices = self.sector.frame.sublattices(term.sites)
+        return self.sector.operator(term.matrix, sublattices, angle)
 
     def _terms_at(self, angle: float, invariant: bool) -> Terms:
-        (local, sums), sector = by_kind(self.varying), self.sector
+        local, sector = local_terms(self.varying), self.sector
         if invariant:
             return local
         if local:
             return [replace(term, matrix=self._turned(term, angle)) for term in local]
         # The rotation mixes components that the sublattices share with ones that they reverse.
+        sums = by_kind(self.varying)[1]
         signed: dict[Wave, np.ndarray] = defaultdict(lambda: np.zeros(sums[0].matrix.shape))
         for term in sums:
             for before, part in sector.frame.by_wave(term.matrix):
@@ -104,7 +107,7 @@ class Projected(Problem):
         if self._layer(ket, 1.0)[0].dtype.kind != "c":
             return abs(self.sector.value)
         dim = self.sector.frame.dim
-        spin = Term(exchange_symmetric(np.kron(spin_matrices(dim)["y"], np.eye(dim))))
+        spin = Pair(exchange_symmetric(np.kron(spin_matrices(dim)["y"], np.eye(dim))))
         mean = Problem([spin], self.lattice, mirrors=self.mirrors).contract(ket, rough).value
         return abs(self.sector.frame.y_sign * mean * self.sector.sites - self.sector.value)
 
@@ -115,11 +118,10 @@ class Projected(Problem):
         floor, shared = ROUNDING * width(self.varying), self._shared(ket)
         for angle, share in zip(self.sector.nodes(len(shares))[0], shares, strict=True):
             (layer, sign), terms = self._layer(ket, angle), self._terms_at(angle, shared)
-            kept = cast(
-                Terms, [t for t in terms if st.norm(layer.operator(t.matrix, (0, 0))) > floor]
-            )
+            seen = [t for t in terms if st.norm(layer.operator(t.matrix, (0,) * t.count)) > floor]
+            kept = cast(Terms, seen)
             # A method needs some operator, and every layer sees the identity.
-            jobs.append(Job(layer, kept or [Term(np.eye(ket.shape[0] ** 2))], share))
+            jobs.append(Job(layer, kept or [Pair(np.eye(ket.shape[0] ** 2))], share))
             rest.append((sign, kept))
         found = contractor.contract_all(jobs, self.lattice)
         parts = [Part(each, *more) for each, more in zip(found, rest, strict=True)]

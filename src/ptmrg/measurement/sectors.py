@@ -7,6 +7,7 @@ A rotation about the tensor's y axis is real, and the same on both sublattices. 
 from __future__ import annotations
 
 import abc
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, cast
@@ -15,8 +16,9 @@ import numpy as np
 from numpy.polynomial import legendre
 
 import symtn as st
-from ptmrg.operators.spin import Frame, rotation, spin_matrices
-from ptmrg.operators.terms import plain
+from ptmrg.operators.frame import Frame
+from ptmrg.operators.matrices import real_if_possible
+from ptmrg.operators.spin import rotation, spin_matrices
 from ptmrg.states.grading import neutral_entries
 
 # Where the weight that a quadrature misses is looked up: the mean square of the spin, or about.
@@ -72,7 +74,7 @@ class Sector(abc.ABC):
 
     @abc.abstractmethod
     def conserving(self, matrix: np.ndarray, sublattices: Sequence[int]) -> np.ndarray:
-        """The part of a Hermitian operator on two sites that the projected state can see."""
+        """The part of a Hermitian operator on some sites that the projected state can see."""
 
     def operator(self, matrix: np.ndarray, sublattices: Sequence[int], angle: float) -> np.ndarray:
         """The matrix that stands for such a part at one angle, character included."""
@@ -87,7 +89,7 @@ class Sector(abc.ABC):
         return rotation(spin_matrices(self.frame.dim)["y"], angle).real
 
     def generator(self, axis: str, sublattices: Sequence[int]) -> np.ndarray:
-        """The total spin of two sites along the tensor's `axis`."""
+        """The total spin of some sites along the tensor's `axis`."""
         users = self.frame.along(axis)
         return self.frame.total(users, sublattices) * self.frame.axes[users][1]
 
@@ -130,10 +132,9 @@ class TotalSpin(Sector):
 
         It is (2S + 1)·∫ P_S(n·z)·P_S(n·R(angle)·z)·matrix(n), and these nodes make it exact.
         """
-        count, y, z = (
-            int(self.value) + self.frame.dim,
-            *(self.generator(a, sublattices) for a in "yz"),
-        )
+        # The operator's rank is at most twice the largest total spin of its sites.
+        count = int(self.value) + math.ceil(len(sublattices) * (self.frame.dim - 1) / 2) + 1
+        y, z = (self.generator(axis, sublattices) for axis in "yz")
         found = np.zeros(matrix.shape, complex)
         for tilt, weight in zip(*self.nodes(count), strict=True):
             for turn in np.pi * np.arange(2 * count) / count:
@@ -160,7 +161,7 @@ class TotalSz(Sector):
         return np.pi * (np.arange(count) + 0.5) / count, np.full(count, 1 / count)
 
     def character(self, angle: np.ndarray) -> np.ndarray:
-        return plain(np.exp(1j * self.frame.y_sign * self.value * angle))
+        return real_if_possible(np.exp(1j * self.frame.y_sign * self.value * angle))
 
     def conserving(self, matrix: np.ndarray, sublattices: Sequence[int]) -> np.ndarray:
         part = _conserving(matrix, self.generator("y", sublattices))
@@ -187,7 +188,10 @@ class Parity(Sector):
     def shift(self) -> int:
         """What the turned sites add to the parity, where the turn reverses their Z."""
         return (
-            self.frame.turns(self.frame.along("z")) * (self.sites // 2) * (self.frame.dim - 1) % 2
+            self.frame.reverses(self.frame.along("z"))
+            * (self.sites // 2)
+            * (self.frame.dim - 1)
+            % 2
         )
 
     def conserving(self, matrix: np.ndarray, sublattices: Sequence[int]) -> np.ndarray:

@@ -5,9 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from dataclasses import dataclass
-from typing import cast
-
-import numpy as np
+from typing import NamedTuple, cast
 
 import symtn as st
 from ptmrg.errors import InputError
@@ -18,14 +16,23 @@ from ptmrg.measurement.projection import Projected
 from ptmrg.measurement.sectors import Sector, TotalSz
 from ptmrg.mirrors import Mirrors
 from ptmrg.models.hamiltonian import Hamiltonian
-from ptmrg.models.model import Model, hamiltonian_of, require_fit
-from ptmrg.models.origin import hamiltonian_for, point_out_changes
-from ptmrg.operators.terms import Terms, by_kind, folded
+from ptmrg.models.model import Model, hamiltonian_of, require_fit, settings_of
+from ptmrg.models.origin import hamiltonian_for, warn_about_changes
+from ptmrg.operators.terms import Terms, folded, local_terms
 from ptmrg.states.grading import GROUPS, implies
+from ptmrg.states.origin import Origin
 from ptmrg.states.peps import PEPS, SiteTensor, ansatz_of, under
-from ptmrg.support.aliases import Record
 
 logger = logging.getLogger(__name__)
+
+
+class Place(NamedTuple):
+    """Where a user wants a state to be measured or optimised, as it was given."""
+
+    model: Model
+    L: Size
+    sector: float | None = None
+    twist: float = 0.0
 
 
 def checked_state(state: object) -> PEPS:
@@ -37,24 +44,15 @@ def checked_state(state: object) -> PEPS:
     return state
 
 
-def symmetries_in(model: Model, hamiltonian: Hamiltonian) -> list[str]:
-    """Those that a tensor can have in that basis and at that twist, default first."""
-    own = hamiltonian_of(model)
-    same = all(np.array_equal(m, own.couplings[x]) for x, m in hamiltonian.couplings.items())
-    if same and hamiltonian.frame == own.frame:
-        return list(model.symmetries)
-    return [s for s in ("z2", "u1", "dense") if hamiltonian.conserves(s)]
-
-
 def checked_fit(state: PEPS, model: Model) -> PEPS:
-    if (own := checked_state(state).tensor.shape[0]) != (wanted := hamiltonian_of(model).frame.dim):
+    if (own := checked_state(state).tensor.shape[0]) != (wanted := hamiltonian_of(model).space.dim):
         raise InputError(f"the state has {own} spin states, and {model} has {wanted}")
     return state
 
 
-def suited(state: PEPS, model: Model, hamiltonian: Hamiltonian | None = None) -> PEPS:
+def with_shared_symmetry(state: PEPS, model: Model, hamiltonian: Hamiltonian | None = None) -> PEPS:
     """`state` under the largest symmetry that it shares with the model."""
-    offered = symmetries_in(model, hamiltonian or hamiltonian_for(checked_fit(state, model), model))
+    offered = (hamiltonian or hamiltonian_for(checked_fit(state, model), model)).symmetries
     return under(state, next(s for s in GROUPS if s in offered and implies(state.symmetry, s)))
 
 
@@ -101,7 +99,7 @@ class Setting:
                 hamiltonian, field = hamiltonian.field_apart
                 slope = field / sector.sites
             terms = hamiltonian.terms_for(mirrors)
-        elif local := by_kind(terms)[0]:
+        elif local := local_terms(terms):
             terms = folded(local, mirrors)
         if self.is_real(state):
             terms = cast(Terms, [term.real() for term in terms])
@@ -110,37 +108,43 @@ class Setting:
             return Projected(terms, self.lattice, sector, slope=slope, mirrors=own)
         return Problem(terms, self.lattice, mirrors=own)
 
-    def point_out_twist(self) -> None:
+    def warn_about_twist(self) -> None:
         if self.twist and not self.hamiltonian.uniform:
             logger.warning(
                 "this state's order lies along the twist's axis, where it cannot carry a current: "
                 "its energy rises too fast with the twist; optimize with a sector, which turns it"
             )
 
-    def fields(self) -> Record:
-        """Those that every result takes from its setting."""
-        return {
-            "L": self.lattice.L,
-            "sector": self.sector and self.sector.value,
-            "twist": self.twist,
-        }
+    def origin(self, model: Model) -> Origin:
+        """What a state that was optimised here records."""
+        return Origin(
+            model=settings_of(model),
+            frame=self.hamiltonian.frame,
+            lattice=self.lattice,
+            sector=self.sector_value,
+            twist=self.twist,
+        )
+
+    @property
+    def sector_value(self) -> float | None:
+        return self.sector.value if self.sector else None
 
 
-def placed(
+def setting_for(
     state: PEPS, model: Model, L: Size, sector: float | None, twist: float = 0.0
 ) -> tuple[PEPS, Setting]:
-    """The state under the symmetry that it shares with the model, and where it is measured."""
+    """The state under the symmetry that it shares with the model, and its checked setting."""
     setting = Setting.of(model, L, sector, hamiltonian_for(checked_fit(state, model), model), twist)
-    state = suited(state, model, setting.hamiltonian)
+    state = with_shared_symmetry(state, model, setting.hamiltonian)
     setting.projecting(state.tensor)
     return state, setting
 
 
-def prepared(
+def setting_with_warnings(
     state: PEPS, model: Model, L: Size, sector: float | None, twist: float = 0.0
 ) -> tuple[PEPS, Setting]:
-    """As `placed`, with a warning for whatever differs from the state's origin."""
-    state, setting = placed(state, model, L, sector, twist)
-    point_out_changes(state, model, setting.lattice, sector, twist)
-    setting.point_out_twist()
+    """As `setting_for`, with a warning for whatever differs from the state's origin."""
+    state, setting = setting_for(state, model, L, sector, twist)
+    warn_about_changes(state, model, setting.lattice, sector, twist)
+    setting.warn_about_twist()
     return state, setting

@@ -10,7 +10,13 @@ import numpy as np
 
 from ptmrg.errors import InputError
 from ptmrg.lattice import Size, Wave, times
-from ptmrg.measurement.observer import PAIR_CAUTION, Observation, Observer, SectorOptions
+from ptmrg.measurement.observer import (
+    PAIR_SENSITIVITY,
+    ObservableKeywords,
+    Observation,
+    Observer,
+    place_and_options,
+)
 from ptmrg.models.model import Model
 from ptmrg.operators.terms import PairSum
 from ptmrg.states.peps import PEPS
@@ -45,7 +51,7 @@ def structure_factor(
     axes: str | None = None,
     staggered: bool | None = None,
     pattern: str | None = None,
-    **options: Unpack[SectorOptions],
+    **options: Unpack[ObservableKeywords],
 ) -> StructureFactor:
     """The structure factor at the wave vector Q of the state's order, or of another.
 
@@ -72,26 +78,31 @@ def structure_factor(
     >>> round(found.value, 10), round(found.m_squared, 10)
     (25.5, 0.255)
     """
-    observer = Observer(state, model, L, options)
+    observer = Observer(state, *place_and_options(model, L, options, "structure_factor"))
+    return structure_factor_of(observer, axes, staggered, pattern)
+
+
+def structure_factor_of(
+    observer: Observer,
+    axes: str | None = None,
+    staggered: bool | None = None,
+    pattern: str | None = None,
+) -> StructureFactor:
     if observer.lattice.infinite:
         raise InputError("the structure factor diverges on the infinite lattice; use magnetization")
-    order, waves, sites = (
-        observer.order(axes),
-        observer.waves(staggered, pattern),
-        observer.lattice.sites,
-    )
-    frame = observer.frame
+    order, waves = observer.order(axes), observer.waves(staggered, pattern)
+    frame, sites = observer.frame, observer.lattice.sites
     sums: dict[Wave, np.ndarray] = defaultdict(lambda: np.zeros((observer.dim**2,) * 2))
     for axis in order.axes:
         for wave in waves:
             # The sublattice rotation already staggers the components that it turns.
             sums[times(wave, frame.wave_of(axis))] += frame.pair(axis, 0).real / len(waves)
-    pairs = [PairSum(order.unit**2 * m, x, caution=PAIR_CAUTION) for x, m in sums.items()]
+    pairs = [PairSum(order.unit**2 * m, x, sensitivity=PAIR_SENSITIVITY) for x, m in sums.items()]
     squares = np.sum([frame.spin(axis) @ frame.spin(axis) for axis in order.axes], 0)
     own = observer.term(order.unit**2 * squares.real / sites)
     value, error = map(np.sum, observer.estimates([[own], pairs]))
     return StructureFactor(
         m_squared=float(value),
         m_squared_error=float(error),
-        **observer.fields(sites * value, sites * error),
+        **vars(observer.observation(sites * value, sites * error)),
     )

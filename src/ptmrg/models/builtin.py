@@ -7,17 +7,16 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
 from ptmrg.errors import finite_number
-from ptmrg.models.hamiltonian import Hamiltonian, Order, on_bonds
-from ptmrg.models.model import QUIET, Model
-from ptmrg.operators.spin import Frame, checked_spin, spin_matrices, spin_states
+from ptmrg.models.hamiltonian import Order
+from ptmrg.models.model import QUIET, Definition, Model
+from ptmrg.models.terms import ALONG_X, ALONG_Y, DIAGONALS, ON_SITE, Term
+from ptmrg.operators.parsing import Operator
+from ptmrg.operators.spaces import Spin, checked_spin
 
 
-def _exchange(dim: int, delta: float = 1.0) -> np.ndarray:
-    x, y, z = (np.kron(spin, spin).real for spin in spin_matrices(dim).values())
-    return x + y + delta * z
+def _bonds(operator: Operator, jy: float) -> list[Term]:
+    return [Term(operator, ALONG_X), Term(operator, ALONG_Y, jy)]
 
 
 def _make_floats(model: Model, *names: str) -> None:
@@ -63,23 +62,17 @@ class XXZ(Model):
             return self.delta >= -1
         return abs(self.field) > 2 * self.spin * (1 + abs(self.jy)) * math.sqrt(self.delta**2 - 1)
 
-    def _hamiltonian(self) -> Hamiltonian:
-        dim, delta = spin_states(self.spin), self.delta
+    def _definition(self) -> Definition:
+        bond = {"Sx Sx": 1, "Sy Sy": 1, "Sz Sz": self.delta}
+        terms = [*_bonds(bond, self.jy), Term("Sz", ON_SITE, -self.field)]
         # The spins order along the basis's z axis, so a product state is a good start.
         if self._in_plane:
-            frame, axes = Frame.named(dim, "yzx", "z"), "xy"
+            axes, basis, rotation = "xy", "yzx", "z"
         else:
-            frame = Frame.named(dim, "xyz", "y" if delta > 0 else "z")
-            axes = "xyz" if delta == 1 else "z"
-        bond, site = _exchange(dim, delta), -self.field * spin_matrices(dim)["z"]
-        order = Order(axes, staggered=delta >= -1)
-        return Hamiltonian(frame, on_bonds(bond, self.jy * bond, site=site), order)
-
-    @property
-    def symmetries(self) -> tuple[str, ...]:
-        if self._in_plane and self.field:
-            return ("dense",)
-        return ("z2", "u1", "dense") if self.delta >= 1 else ("z2", "dense")
+            axes, basis = "xyz" if self.delta == 1 else "z", "xyz"
+            rotation = "y" if self.delta > 0 else "z"
+        order = Order(axes, staggered=self.delta >= -1)
+        return Definition(Spin(self.spin), terms, order, basis, rotation)
 
 
 @dataclass(frozen=True, repr=False)
@@ -152,15 +145,9 @@ class J1J2(Model):
         _make_floats(self, "j2", "jy")
         object.__setattr__(self, "spin", checked_spin(self.spin))
 
-    def _hamiltonian(self) -> Hamiltonian:
-        frame = Frame.named(spin_states(self.spin), "xyz", "y")
-        bond = _exchange(frame.dim)
-        couplings = on_bonds(bond, self.jy * bond, self.j2 * bond)
-        return Hamiltonian(frame, couplings, Order("xyz", staggered=True))
-
-    @property
-    def symmetries(self) -> tuple[str, ...]:
-        return ("z2", "u1", "dense")
+    def _definition(self) -> Definition:
+        terms = [*_bonds("S.S", self.jy), *(Term("S.S", sites, self.j2) for sites in DIAGONALS)]
+        return Definition(Spin(self.spin), terms, Order("xyz", staggered=True), "xyz", "y")
 
 
 @dataclass(frozen=True, repr=False)
@@ -190,13 +177,7 @@ class TransverseIsing(Model):
     def __post_init__(self) -> None:
         _make_floats(self, "field", "longitudinal", "jy")
 
-    def _hamiltonian(self) -> Hamiltonian:
-        x, _, z = (2 * spin for spin in spin_matrices(2).values())
-        bond, site = -np.kron(z, z), -self.field * x - self.longitudinal * z
-        couplings = on_bonds(bond, self.jy * bond, site=site)
-        order = Order("z", staggered=False, unit=2.0)
-        return Hamiltonian(Frame.named(2, "zyx", "none"), couplings, order)
-
-    @property
-    def symmetries(self) -> tuple[str, ...]:
-        return ("dense",) if self.longitudinal else ("z2", "dense")
+    def _definition(self) -> Definition:
+        fields = Term({"X": -self.field, "Z": -self.longitudinal}, ON_SITE)
+        terms = [*_bonds({"Z Z": -1}, self.jy), fields]
+        return Definition(Spin(), terms, Order("z", unit=2.0), "zyx", "none")

@@ -4,34 +4,55 @@ from __future__ import annotations
 
 import functools
 import json
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
 from ptmrg.errors import InputError
-from ptmrg.models.fitting import BASES, ROTATIONS, Fit, best_fit
-from ptmrg.models.hamiltonian import Hamiltonian, Order, on_bonds
-from ptmrg.models.model import QUIET, Model, settings_of
-from ptmrg.operators.parsing import Operator, plain_operator, summands
-from ptmrg.operators.spin import Frame, checked_spin, spin_states
-from ptmrg.operators.terms import exchange_symmetric
+from ptmrg.models.frames import Demands, choose_frame
+from ptmrg.models.hamiltonian import Hamiltonian, Order
+from ptmrg.models.model import QUIET, Definition, Model, hamiltonian_of, settings_of
+from ptmrg.models.patterns import order_beyond_patterns
+from ptmrg.models.terms import ALONG_X, ALONG_Y, DIAGONALS, ON_SITE, Term, standard_form
+from ptmrg.operators.frame import BASES, NO_ROTATION, ROTATIONS
+from ptmrg.operators.matrices import exchanged
+from ptmrg.operators.parsing import Operator, operator_matrix, plain_operator
+from ptmrg.operators.spaces import Spin, checked_spin
 from ptmrg.support.names import known_name
 
-_PARTS = ("site", "bond", "diagonal", "bond_x", "bond_y")
-# The share of a term that rounding may have changed, in the user's own algebra or in a rotation.
-_ROUNDING = 1e-12
-# The share of a summand, with its constant, that storing it may have changed.
-_LAST_DIGITS = 1e-15
+logger = logging.getLogger(__name__)
+
+# The sites that each keyword puts its operator on.
+_PLACES = {
+    "site": [ON_SITE],
+    "bond": [ALONG_X, ALONG_Y],
+    "diagonal": [*DIAGONALS],
+    "bond_x": [ALONG_X],
+    "bond_y": [ALONG_Y],
+}
 
 
-class _Split(NamedTuple):
-    """A term as a traceless matrix and a constant, and the size of its rounding errors."""
-
-    matrix: np.ndarray
-    constant: float
-    noise: float
+def _checked_terms(keyword: str, operator: Operator, space: Spin) -> list[Term]:
+    matrix, (sites, *others) = operator_matrix(operator, space), _PLACES[keyword]
+    if np.array_equal(matrix, matrix[0, 0] * np.eye(len(matrix))):
+        matrix = matrix[0, 0] * np.eye(space.dim ** len(sites))  # a constant fits any sites
+        operator = matrix
+    if len(matrix) != space.dim ** len(sites):
+        example = 'one site, as "Sz"' if keyword == "site" else 'two sites, as "Sz Sz"'
+        raise InputError(f"the {keyword} term must act on {example} does")
+    terms = [Term(operator, each, label=f"the {keyword} term") for each in (sites, *others)]
+    parts, _, noise = standard_form(space, terms[:1])
+    # A keyword that stands for two directions cannot tell one end of a bond from the other.
+    if others and sites in parts and np.abs(parts[sites] - exchanged(parts[sites])).max() > noise:
+        advice = "; give it a direction, as bond_x or bond_y" if keyword == "bond" else ""
+        raise InputError(
+            f"the {keyword} term changes when its two sites are exchanged, so it lacks the "
+            f"square's reflections{advice}"
+        )
+    return terms
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -75,78 +96,43 @@ class CustomModel(Model):
     def __post_init__(self) -> None:
         store = functools.partial(object.__setattr__, self)
         store("spin", checked_spin(self.spin))
-        for part in _PARTS:
-            given = getattr(self, part)
+        for keyword in _PLACES:
+            given = getattr(self, keyword)
             empty = given is None or (isinstance(given, Mapping) and not given)
-            store(part, None if empty else plain_operator(given, spin_states(self.spin)))
-        rotation = "none" if self.rotation is None else self.rotation
-        store("rotation", known_name("rotation", rotation, ("auto", *sorted(ROTATIONS))))
-        store("basis", known_name("basis", self.basis, ("auto", *BASES)))
-        # What was found becomes part of the settings, so saved states keep their meaning.
-        store("rotation", self._fit.rotation)
-        store("basis", self._fit.basis)
-
-    def _term(self, part: str) -> _Split:
-        """As an operator on two sites, which for `site` is its share of a bond."""
-        dim, given = spin_states(self.spin), getattr(self, part)
-        one = np.eye(dim if part == "site" else dim * dim)
-        matrix, constant, noise = np.zeros(one.shape, complex), 0j, 0.0
-        # Each summand gives up its constant first, so that a large one costs the others no digits.
-        for summand in [] if given is None else summands(given, dim):
-            mean = np.trace(summand) / len(summand)
-            constant += mean
-            if np.array_equal(summand, summand[0, 0] * np.eye(len(summand))):
-                continue
-            if len(summand) != len(one):
-                example = 'one site, as "Sz"' if part == "site" else 'two sites, as "Sz Sz"'
-                raise InputError(f"the {part} term must act on {example} does")
-            matrix += summand - mean * one
-            noise += _LAST_DIGITS * np.abs(summand).max()
-        noise += _ROUNDING * np.abs(matrix).max()
-        if max(np.abs(matrix - matrix.conj().T).max(), abs(constant.imag)) > noise:
-            raise InputError(f"the {part} term is not Hermitian; add the adjoint of each operator")
-        if part == "site":
-            return _Split(exchange_symmetric(np.kron(matrix, one)) / 2, constant.real / 2, noise)
-        # Summed over the torus, an operator on one site is the same at either end of a bond.
-        odd = matrix - exchange_symmetric(matrix)
-        local = np.einsum("stSt->sS", odd.reshape((dim,) * 4)) / dim
-        odd -= np.kron(local, np.eye(dim)) - np.kron(np.eye(dim), local)
-        if np.abs(odd).max() <= noise:
-            return _Split(exchange_symmetric(matrix), constant.real, noise)
-        if part in ("bond", "diagonal"):
-            raise InputError(
-                f"the {part} term changes when its two sites are exchanged, so it lacks the "
-                "square's reflections"
-                + "; give it a direction, as bond_x or bond_y"
-                * (part == "bond")
-            )
-        return _Split(exchange_symmetric(matrix) + odd, constant.real, noise)
-
-    @functools.cached_property
-    def _parts(self) -> tuple[list[np.ndarray], float, float]:
-        """The bonds along x and y and the diagonal; the constant per site; and the noise."""
-        site, bond, diagonal, x, y = parts = [self._term(part) for part in _PARTS]
-        terms = [*(bond.matrix + site.matrix + own.matrix for own in (x, y)), diagonal.matrix]
-        constant = 2 * (site.constant + bond.constant + diagonal.constant) + x.constant + y.constant
-        if not (np.any(terms) or constant):
+            store(keyword, None if empty else plain_operator(given, Spin(self.spin)))
+        rotation = NO_ROTATION if self.rotation is None else self.rotation
+        rotation = known_name("rotation", rotation, ("auto", *sorted(ROTATIONS)))
+        basis = known_name("basis", self.basis, ("auto", *BASES))
+        given = Hamiltonian.of(Spin(self.spin), self._terms())
+        if not (given.width or given.constant):
             raise InputError("a custom model needs a site, bond or diagonal term that is not zero")
-        return terms, constant, sum(part.noise for part in parts)
+        demands = Demands(
+            bases=BASES if basis == "auto" else (basis,),
+            rotations=ROTATIONS if rotation == "auto" else (rotation,),
+        )
+        if not (found := choose_frame(given, demands)):
+            raise InputError(
+                f"turning one sublattice about {rotation} staggers some term, such as a field "
+                "across that axis, and one tensor cannot follow it; choose another rotation"
+            )
+        # What was found becomes part of the settings, so saved states keep their meaning.
+        store("rotation", found.frame.rotation)
+        store("basis", found.frame.basis)
+        if reason := order_beyond_patterns(hamiltonian_of(self)):
+            logger.warning(
+                "%s, which one tensor cannot describe; the energies of this model are upper "
+                "bounds, and may be poor ones",
+                reason,
+            )
 
-    @functools.cached_property
-    def _fit(self) -> Fit:
-        terms, _, noise = self._parts
-        unit = float(np.ptp(np.linalg.eigvalsh(terms), axis=1) @ (0.5, 0.5, 1)) or 1.0
-        return best_fit([m / unit for m in terms], str(self.rotation), self.basis, noise / unit)
+    def _terms(self) -> list[Term]:
+        given = {key: getattr(self, key) for key in _PLACES if getattr(self, key) is not None}
+        return [term for item in given.items() for term in _checked_terms(*item, Spin(self.spin))]
 
-    def _hamiltonian(self) -> Hamiltonian:
-        frame = Frame.named(spin_states(self.spin), self._fit.basis, self._fit.rotation)
-        (x, y, diagonal), constant, noise = self._parts
-        order = Order("xyz", staggered=frame.rotation is not None)
-        return Hamiltonian(frame, on_bonds(x, y, diagonal), order, constant, noise)
-
-    @property
-    def symmetries(self) -> tuple[str, ...]:
-        return self._fit.symmetries
+    def _definition(self) -> Definition:
+        order = Order("xyz", staggered=self.rotation != NO_ROTATION)
+        frame = self.basis, str(self.rotation)
+        return Definition(Spin(self.spin), self._terms(), order, *frame, symmetric_by_default=False)
 
     def __hash__(self) -> int:
         return hash(json.dumps(settings_of(self), sort_keys=True))

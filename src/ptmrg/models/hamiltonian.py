@@ -1,25 +1,29 @@
-"""A Hamiltonian: the user's couplings, and how they appear in the basis of the PEPS."""
+"""A Hamiltonian in a frame, with the symmetries that its terms have there."""
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ptmrg.lattice import ANTIDIAGONAL, DIAGONAL, DOWN, RIGHT, Offset
+from ptmrg.lattice import Sites
 from ptmrg.mirrors import MIRRORS, Mirrors
-from ptmrg.operators.spin import ROUNDING, Frame, cleaned, rotation, spin_matrices
-from ptmrg.operators.terms import Term, folded, plain, width
+from ptmrg.models.terms import ALONG_X, ALONG_Y, ON_SITE, Term, standard_form
+from ptmrg.operators.frame import Frame
+from ptmrg.operators.matrices import ZERO_ENTRY, cleaned, product, real_if_possible, total
+from ptmrg.operators.spaces import LocalSpace
+from ptmrg.operators.spin import rotation, spin_matrices
+from ptmrg.operators.terms import LocalTerm, folded, local_term, mirror_images, width
 from ptmrg.states.grading import neutral_entries
 
-# What a change of basis may leave of a part that is not there.
+# What a change of basis may leave of a part that is not there, as a share of the largest entry.
 _ABSENT = 1e-12
 # A commutator this far below its factors is rounding.
-COMMUTES = 1e-10
+_COMMUTES = 1e-10
 # Half the range of the energy per site of a usual model: 1 for Heisenberg's, and 4 for Ising's.
 _USUAL_WIDTH = 2.0
 
@@ -27,60 +31,70 @@ _USUAL_WIDTH = 2.0
 class Order(NamedTuple):
     """A model's order parameter."""
 
-    axes: str  # the user's spin components that it has
-    staggered: bool  # in the frame's pattern
+    axes: str = "xyz"  # the user's spin components that it has
+    staggered: bool = False  # in the frame's pattern
     unit: float = 1.0  # 2 for Pauli matrices
 
 
-def on_bonds(
-    along_x: np.ndarray,
-    along_y: np.ndarray,
-    diagonal: np.ndarray | None = None,
-    site: np.ndarray | None = None,
-) -> dict[Offset, np.ndarray]:
-    """The couplings of one site. An operator on the site itself is shared among its four bonds."""
-    share = 0 if site is None else _on_both(site) / 4
-    couplings = {RIGHT: along_x + share, DOWN: along_y + share}
-    if diagonal is None or not diagonal.any():
-        return couplings
-    return couplings | {DIAGONAL: diagonal, ANTIDIAGONAL: diagonal}
-
-
-def _on_both(matrix: np.ndarray) -> np.ndarray:
-    return np.kron(matrix, np.eye(len(matrix))) + np.kron(np.eye(len(matrix)), matrix)
+def _commutator(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return a @ b - b @ a
 
 
 @dataclass(frozen=True, eq=False)
 class Hamiltonian:
+    space: LocalSpace
+    couplings: Mapping[Sites, np.ndarray]
+    """Traceless, and in the user's basis. With `constant` they add up to the energy per site.
+
+    The bonds along x and y come first, and share what acts on one site alone.
+    """
     frame: Frame
-    couplings: Mapping[Offset, np.ndarray]
-    """Traceless, and in the user's basis. With `constant` they add up to the energy per site."""
     order: Order
     constant: float = 0.0
     noise: float = 0.0
     """Entries up to this size are what rounding left in the user's matrices."""
+    prefers_dense: bool = False
+    """Whether a tensor without charges is the default, although the terms conserve some."""
+
+    @classmethod
+    def of(cls, space: LocalSpace, terms: Iterable[Term]) -> Hamiltonian:
+        """In the user's own basis, with no site turned."""
+        parts, constant, noise = standard_form(space, terms)
+        field = parts.pop(ON_SITE, np.zeros((space.dim,) * 2))
+        bonds = {x: parts.pop(x, 0) + total([field, field]) / 4 for x in (ALONG_X, ALONG_Y)}
+        couplings = {sites: real_if_possible(m) for sites, m in (bonds | parts).items()}
+        return cls(space, couplings, Frame(space.dim), Order(), constant, noise)
 
     def in_frame(self, frame: Frame) -> Hamiltonian:
         if frame == self.frame:
             return self
         striped = frame.pattern != self.frame.pattern
         order = self.order._replace(staggered=True) if striped else self.order
-        return replace(self, frame=frame, order=order)
+        return replace(self, frame=frame, order=order, prefers_dense=False)
+
+    def _changed(self, couplings: Mapping[Sites, np.ndarray]) -> Hamiltonian:
+        return replace(self, couplings=couplings, noise=self._floor, prefers_dense=False)
 
     @functools.cached_property
+    def _largest_entry(self) -> float:
+        return max(np.abs(matrix).max() for matrix in self.couplings.values())
+
+    @property
     def _floor(self) -> float:
-        return max(self.noise, ROUNDING * max(np.abs(m).max() for m in self.couplings.values()))
-
-    @functools.cached_property
-    def _turned(self) -> dict[Offset, list[np.ndarray]]:
-        """Each coupling in the basis of the PEPS, from a site of either sublattice."""
-        return {
-            offset: [self.frame.rotated(matrix, self.frame.sides(offset, side)) for side in (0, 1)]
-            for offset, matrix in self.couplings.items()
-        }
+        """Entries up to this size count as zero."""
+        return max(self.noise, ZERO_ENTRY * self._largest_entry)
 
     def _same(self, a: np.ndarray, b: np.ndarray | float) -> bool:
-        return bool(np.abs(a - b).max() <= max(self.noise, self._floor * _ABSENT / ROUNDING))
+        return bool(np.abs(a - b).max() <= max(self.noise, _ABSENT * self._largest_entry))
+
+    @functools.cached_property
+    def _turned(self) -> dict[Sites, list[np.ndarray]]:
+        """Each coupling in the basis of the PEPS, with its first site on either sublattice."""
+        frame = self.frame
+        return {
+            sites: [frame.rotated(matrix, frame.sublattices(sites, first)) for first in (0, 1)]
+            for sites, matrix in self.couplings.items()
+        }
 
     @property
     def uniform(self) -> bool:
@@ -88,67 +102,89 @@ class Hamiltonian:
         return all(self._same(*pair) for pair in self._turned.values())
 
     @functools.cached_property
-    def bonds(self) -> list[Term]:
-        """The couplings in the basis of the PEPS, without the constant."""
+    def all_terms(self) -> list[LocalTerm]:
+        """Every coupling in the basis of the PEPS. The constant is left out."""
         found = []
-        for offset, (a, b) in self._turned.items():
+        for sites, (a, b) in self._turned.items():
             mean = (a + b + (a + b).conj().T) / 4
-            found.append(Term(plain(cleaned(mean, self._floor)), offset))
+            found.append(local_term(real_if_possible(cleaned(mean, self._floor)), sites))
         return found
 
     @functools.cached_property
     def mirrors(self) -> Mirrors:
-        known = {t.offset: t.matrix for bond in self.bonds for t in (bond, bond.reversed())}
-        return next(
-            group
-            for group in MIRRORS.values()
-            if all(self._same(m, known[x]) for at, m in known.items() for x in group.offsets(at))
-        )
+        known = {term.sites: term.matrix for term in self.all_terms}
 
-    def terms_for(self, mirrors: Mirrors) -> list[Term]:
+        def keeps(group: Mirrors) -> bool:
+            images = (x for term in self.all_terms for x in mirror_images(term, group))
+            return all(self._same(image.matrix, known.get(image.sites, 0)) for image in images)
+
+        return next(filter(keeps, MIRRORS.values()))
+
+    def terms_for(self, mirrors: Mirrors) -> list[LocalTerm]:
         """Their expectation values add up to the energy per site of a state with those mirrors."""
-        first, *others = folded(self.bonds, mirrors)
+        first, *others = folded(self.all_terms, mirrors)
         shift = self.constant * np.eye(len(first.matrix))
         return [replace(first, matrix=first.matrix + shift), *(t for t in others if t.matrix.any())]
 
     @functools.cached_property
-    def terms(self) -> list[Term]:
+    def terms(self) -> list[LocalTerm]:
+        """Those for a state with all the mirrors that the Hamiltonian has."""
         return self.terms_for(self.mirrors)
+
+    @functools.cached_property
+    def width(self) -> float:
+        """Half the range that the energy per site can have."""
+        return width(self.all_terms)
 
     @property
     def real(self) -> bool:
-        return not any(np.iscomplexobj(bond.matrix) for bond in self.bonds)
+        return not any(np.iscomplexobj(term.matrix) for term in self.all_terms)
 
     @property
     def unit(self) -> float:
         """The power of 100 in which default tolerances count: 1 for couplings of order 1."""
-        size = width(self.bonds)
-        return 100.0 ** round(math.log(size / _USUAL_WIDTH, 100)) if size else 1.0
+        return 100.0 ** round(math.log(self.width / _USUAL_WIDTH, 100)) if self.width else 1.0
 
     def conserves(self, symmetry: str) -> bool:
         """Whether the terms keep the charges of a tensor with that symmetry."""
-        if symmetry == "u1" and self.frame.rotation is None:
+        if symmetry == "u1" and not self.frame.turned:
             return False  # its charges alternate, and that needs a turned sublattice
-        sides = self.frame.sides
-        return all(
-            self._same(t.matrix * ~neutral_entries(symmetry, t.dim, sides(t.offset)), 0)
-            for t in self.bonds
-        )
+        for term in self.all_terms:
+            neutral = neutral_entries(symmetry, term.dim, self.frame.sublattices(term.sites))
+            if not self._same(term.matrix * ~neutral, 0):
+                return False
+        return True
+
+    @functools.cached_property
+    def symmetries(self) -> tuple[str, ...]:
+        """Those that a tensor can have in this frame, the default first."""
+        charged = [symmetry for symmetry in ("z2", "u1") if self.conserves(symmetry)]
+        return ("dense", *charged) if self.prefers_dense else (*charged, "dense")
 
     @functools.cached_property
     def _torques(self) -> tuple[np.ndarray, np.ndarray]:
         """How far H is from conserving the total spin along each of three directions."""
-        scale, columns = width(map(Term, self.couplings.values())) or 1.0, []
-        for total in map(_on_both, spin_matrices(self.frame.dim).values()):
-            parts = [(h @ total - total @ h).ravel() / scale for h in self.couplings.values()]
-            columns.append(np.concatenate(parts, dtype=complex).view(float))
+        scale, columns = width(local_term(m, x) for x, m in self.couplings.items()) or 1.0, []
+        for spin in spin_matrices(self.space.dim).values():
+            parts = [_commutator(m, total([spin] * len(x))) for x, m in self.couplings.items()]
+            columns.append(np.concatenate(parts, axis=None, dtype=complex).view(float) / scale)
         _, values, directions = np.linalg.svd(np.transpose(columns), full_matrices=False)
-        return values * (values > max(COMMUTES, self.noise / scale)), directions
+        return values * (values > max(_COMMUTES, self.noise / scale)), directions
 
     @property
     def conserved_axes(self) -> np.ndarray:
         """Orthonormal rows: the directions, in the user's axes, whose total spin is conserved."""
         return self._torques[1][self._torques[0] == 0]
+
+    def conserves_spin_along(self, inner: str) -> bool:
+        """Whether the total spin along that axis of the tensor is conserved."""
+        column = self.conserved_axes[:, "xyz".index(self.frame.along(inner))]
+        return bool(np.linalg.norm(column) > 1 - _COMMUTES)
+
+    @property
+    def rotates_about_y(self) -> bool:
+        """Whether the spin along the tensor's y is conserved, and is alike on both sublattices."""
+        return self.conserves_spin_along("y") and not self.frame.reverses(self.frame.along("y"))
 
     @property
     def anisotropy(self) -> float:
@@ -159,49 +195,60 @@ class Hamiltonian:
     def conserved_spin(self) -> np.ndarray:
         """The conserved component of one spin in the user's basis: Sᶻ, if all three are."""
         axis = np.eye(3)[2] if len(self.conserved_axes) == 3 else self.conserved_axes[0]
-        spins = list(spin_matrices(self.frame.dim).values())
+        spins = list(spin_matrices(self.space.dim).values())
         return np.tensordot(axis * np.sign(axis[np.argmax(np.abs(axis))]), spins, 1)
 
     @property
     def classical(self) -> bool:
         """Whether each site keeps the conserved spin by itself, as in a classical Ising model."""
-        alone = np.kron(self.conserved_spin, np.eye(self.frame.dim))
-        return all(
-            np.linalg.norm(m @ alone - alone @ m)
-            <= COMMUTES * np.linalg.norm(m) * np.linalg.norm(alone)
-            for m in self.couplings.values()
-        )
+        for sites, matrix in self.couplings.items():
+            for weights in np.eye(len(sites)):
+                alone = total([weight * self.conserved_spin for weight in weights])
+                limit = _COMMUTES * np.linalg.norm(matrix) * np.linalg.norm(alone)
+                if np.linalg.norm(_commutator(matrix, alone)) > limit:
+                    return False
+        return True
 
     def twisted(self, angle: float, along: int = 0) -> Hamiltonian:
         """With each column or row turned `angle` more than the last, about the conserved axis."""
         couplings = {}
-        for offset, matrix in self.couplings.items():
-            turn = np.kron(
-                np.eye(self.frame.dim), rotation(self.conserved_spin, angle * offset[along])
-            )
-            couplings[offset] = turn @ matrix @ turn.conj().T
-        return replace(self, couplings=couplings)
+        for sites, matrix in self.couplings.items():
+            turn = product(rotation(self.conserved_spin, angle * site[along]) for site in sites)
+            couplings[sites] = turn @ matrix @ turn.conj().T
+        return self._changed(couplings)
 
     def by_twist(self) -> Hamiltonian:
-        """The derivative by that angle."""
-        spin = np.kron(np.eye(self.frame.dim), self.conserved_spin)
-        slopes = {x: -1j * x[0] * (spin @ m - m @ spin) for x, m in self.couplings.items()}
-        return replace(self, couplings=slopes, constant=0.0, noise=self._floor)
+        """The derivative by that angle, along x."""
+        slopes = {
+            sites: -1j * _commutator(total([x * self.conserved_spin for x, _ in sites]), matrix)
+            for sites, matrix in self.couplings.items()
+        }
+        return replace(self._changed(slopes), constant=0.0)
 
     def plus(self, factor: float, other: Hamiltonian) -> Hamiltonian:
         """With a multiple of the other's couplings."""
-        return replace(
-            self, couplings={x: m + factor * other.couplings[x] for x, m in self.couplings.items()}
+        return self._changed(
+            {x: m + factor * other.couplings[x] for x, m in self.couplings.items()}
         )
+
+    def _without_field(self, spin: np.ndarray) -> tuple[Hamiltonian, float]:
+        """Without the field on that spin component, and the field's energy for a unit of it."""
+        both = total([spin, spin])
+        shares = {
+            bond: np.vdot(both, self.couplings[bond]).real / np.vdot(both, both).real
+            for bond in (ALONG_X, ALONG_Y)
+        }
+        if max(map(abs, shares.values())) <= self._floor:
+            return self, 0.0
+        rest = {bond: self.couplings[bond] - share * both for bond, share in shares.items()}
+        return self._changed({**self.couplings, **rest}), 2 * float(sum(shares.values()))
 
     @functools.cached_property
     def field_apart(self) -> tuple[Hamiltonian, float]:
         """Without the field along the tensor's y, and that field's energy for a unit of spin."""
-        both = _on_both(spin_matrices(self.frame.dim)[self.frame.along("y")])
-        parts = {
-            x: np.vdot(both, m).real / np.vdot(both, both).real for x, m in self.couplings.items()
-        }
-        if max(map(abs, parts.values())) <= self._floor:
-            return self, 0.0
-        rest = {x: m - parts[x] * both for x, m in self.couplings.items()}
-        return replace(self, couplings=rest, noise=self._floor), 2 * float(sum(parts.values()))
+        return self._without_field(spin_matrices(self.space.dim)[self.frame.along("y")])
+
+    @property
+    def conserved_field(self) -> float:
+        """The h of a term −h·Σ Sᶻ, where Sᶻ is the conserved spin. It is 0 if there is none."""
+        return -self._without_field(self.conserved_spin)[1] if len(self.conserved_axes) else 0.0

@@ -6,17 +6,34 @@ import abc
 import copy
 import dataclasses
 import functools
-from typing import ClassVar
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
 
 from ptmrg.errors import InputError
 from ptmrg.lattice import CHECKERBOARD, Lattice, Size
-from ptmrg.models.hamiltonian import Hamiltonian
-from ptmrg.models.patterns import hopeful_patterns, in_pattern
-from ptmrg.operators.spin import Frame
+from ptmrg.models.frames import Demands, choose_frame, with_default_symmetry
+from ptmrg.models.hamiltonian import Hamiltonian, Order
+from ptmrg.models.patterns import TURNING, hopeful_patterns
+from ptmrg.models.terms import Term
+from ptmrg.operators.frame import BASES, Frame
+from ptmrg.operators.spaces import LocalSpace
 from ptmrg.support.aliases import Record
 
 QUIET = {"quiet": True}
 """The metadata of a coupling that names and files leave out while it has its default."""
+
+
+class Definition(NamedTuple):
+    """A model as plain data."""
+
+    space: LocalSpace
+    terms: Sequence[Term]
+    order: Order
+    basis: str
+    rotation: str
+    """With `basis`, the frame in which a tensor that records none is read."""
+    symmetric_by_default: bool = True
+    """If not, a tensor has no charges by default where product states break the symmetry."""
 
 
 class Model(abc.ABC):
@@ -32,12 +49,12 @@ class Model(abc.ABC):
     name: ClassVar[str]
 
     @abc.abstractmethod
-    def _hamiltonian(self) -> Hamiltonian: ...
+    def _definition(self) -> Definition: ...
 
     @property
-    @abc.abstractmethod
     def symmetries(self) -> tuple[str, ...]:
         """Those of "z2", "u1" and "dense" that a PEPS for this model can have, default first."""
+        return hamiltonian_of(self).symmetries
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in _given(self).items())})"
@@ -51,7 +68,10 @@ def hamiltonian_of(model: Model) -> Hamiltonian:
 
 @functools.lru_cache(maxsize=256)
 def _built(model: Model) -> Hamiltonian:
-    return model._hamiltonian()
+    space, terms, order, basis, rotation, symmetric_by_default = model._definition()
+    found = Hamiltonian.of(space, terms).in_frame(Frame(space.dim, basis, rotation))
+    found = dataclasses.replace(found, order=order)
+    return found if symmetric_by_default else with_default_symmetry(found)
 
 
 def has_parity_sectors(model: Model) -> bool:
@@ -61,9 +81,18 @@ def has_parity_sectors(model: Model) -> bool:
     return "z2" in model.symmetries and (not axes or (axes < 3 and own.classical))
 
 
-def patterned(model: Model, pattern: str) -> Hamiltonian:
-    """The parity is about the basis's z axis, so its sectors need one basis in every pattern."""
-    return in_pattern(hamiltonian_of(model), pattern, has_parity_sectors(model))
+def in_pattern(model: Model, pattern: str) -> Hamiltonian:
+    """The model in the frame that suits that pattern, which for the checkerboard is its own."""
+    if pattern == (own := hamiltonian_of(model)).frame.pattern:
+        return own
+    # The parity is about the basis's z axis, so its sectors need one basis in every pattern.
+    bases = (own.frame.basis,) if has_parity_sectors(model) else BASES
+    if not (found := choose_frame(own, Demands(pattern, bases, TURNING))):
+        raise InputError(
+            f"the pattern {pattern} does not suit this model: any turn of half of its sites "
+            "staggers some term, such as a field"
+        )
+    return found
 
 
 def _given(model: Model) -> Record:

@@ -1,21 +1,32 @@
-"""Stripes: where they are worth a search, and the frame in which one tensor describes them."""
+"""Which orders a Hamiltonian's product states prefer, and whether one tensor can hold them."""
 
 from __future__ import annotations
 
 import functools
-import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from ptmrg.errors import InputError
 from ptmrg.lattice import CHECKERBOARD, PATTERNS, STRIPES, Lattice
-from ptmrg.models.fitting import BASES, UNSETTLED, best_of, product_energy
+from ptmrg.models.frames import Demands, best_of, choose_frame
 from ptmrg.models.hamiltonian import Hamiltonian
-from ptmrg.models.products import PLAQUETTE, UNIFORM_CELL, product_states, weighted_gain
-from ptmrg.operators.spin import Frame
-from ptmrg.operators.terms import exchange_symmetric, width
+from ptmrg.models.products import (
+    CHECKERBOARD_CELL,
+    PLAQUETTE,
+    STRIPED_CELLS,
+    UNSETTLED,
+    Cell,
+    in_units_of_width,
+    lowest_energy,
+    product_states,
+    weighted_gain,
+)
+from ptmrg.operators.frame import ROTATIONS, Frame
+from ptmrg.operators.matrices import exchange_symmetric
+
+TURNING = ROTATIONS[1:]
+"""The rotations that turn a sublattice. Without one, all patterns are the same."""
 
 # Fluctuations favour the checkerboard, so it stays in the running until stripes lead by this share
 # of the terms' width among product states. For J1–J2 that is from j2 = 0.5 to about 0.7.
@@ -23,23 +34,17 @@ _CLEAR_LEAD = 0.12
 _WINDINGS = 32  # the most pitches of a spiral that are tried
 
 
-def _scaled(hamiltonian: Hamiltonian) -> list[np.ndarray]:
-    """The bonds along x and y and the mean diagonal, as `best_fit` scales them."""
-    x, y, *diagonals = (exchange_symmetric(bond.matrix) for bond in hamiltonian.bonds)
-    spread = width(hamiltonian.bonds) or 1.0
-    return [x / spread, y / spread, sum(diagonals, 0 * x) / (2 * spread)]
+@functools.lru_cache(maxsize=256)
+def _uniform_energy(hamiltonian: Hamiltonian) -> float:
+    """That of the best product state that is uniform in its frame, in units of its width."""
+    return lowest_energy(hamiltonian.all_terms)
 
 
 @functools.lru_cache(maxsize=256)
-def _product_energy(hamiltonian: Hamiltonian) -> float:
-    """Of the best uniform product state."""
-    return product_energy(_scaled(hamiltonian), UNIFORM_CELL)
-
-
-def _basis_energy(hamiltonian: Hamiltonian) -> float:
-    """Of the best uniform basis state."""
-    x, y, diagonal = (matrix.real for matrix in _scaled(hamiltonian))
-    return float(np.diagonal(x + y + 2 * diagonal)[:: hamiltonian.frame.dim + 1].min())
+def _cell_energy(hamiltonian: Hamiltonian, cell: Cell) -> float:
+    """That of the best product state with this unit cell, whatever the frame."""
+    unturned = hamiltonian.in_frame(Frame(hamiltonian.space.dim))
+    return lowest_energy(unturned.all_terms, cell) * unturned.width
 
 
 @functools.lru_cache(maxsize=64)
@@ -47,60 +52,25 @@ def needs_complex(hamiltonian: Hamiltonian) -> bool:
     """Whether a real tensor would miss some term, the best product state, or its fluctuations."""
     if not hamiltonian.real:
         return True
-    x, y, diagonal = _scaled(hamiltonian)
-    energies, states = product_states(x, y, diagonal, UNIFORM_CELL)
-    if energies.min() > _product_energy(hamiltonian) + UNSETTLED:
+    terms = in_units_of_width(hamiltonian.all_terms)
+    energies, states = product_states(terms, real=True)
+    if energies.min() > _uniform_energy(hamiltonian) + UNSETTLED:
         return True
     # Along a stripe the tensor has no mirror, and so its pairs can have either sign.
+    x, y = (exchange_symmetric(term.matrix) for term in terms[:2])
     bond = {CHECKERBOARD: (x + y) / 2, "columns": x, "rows": y}[hamiltonian.frame.pattern]
-    return weighted_gain(bond, diagonal, states[np.argmin(energies), 0]) < -UNSETTLED
+    return weighted_gain(bond, terms, states[np.argmin(energies), 0]) < -UNSETTLED
 
 
-def _turned(own: Hamiltonian, pattern: str) -> list[Hamiltonian]:
-    """In the model's own basis, for each rotation that leaves its terms uniform."""
-    basis = own.frame.names["basis"]
-    turns = sorted("yzx", key=lambda axis: axis != own.frame.rotation)
-    found = (own.in_frame(Frame.named(own.frame.dim, basis, axis, pattern)) for axis in turns)
-    return [hamiltonian for hamiltonian in found if hamiltonian.uniform]
-
-
-@functools.lru_cache(maxsize=64)
-def in_pattern(own: Hamiltonian, pattern: str, keep_basis: bool = False) -> Hamiltonian:
-    """The model in the frame that suits that pattern best, which is its own where that serves."""
-    if pattern == own.frame.pattern:
-        return own
-    if not (turned := _turned(own, pattern)):
-        raise InputError(
-            f"the pattern {pattern} does not suit this model: any turn of half of its sites "
-            "staggers some term, such as a field"
-        )
-    bases = dict.fromkeys([own.frame.names["basis"], *(() if keep_basis else BASES)])
-    found = [
-        own.in_frame(Frame.named(own.frame.dim, basis, str(best.frame.rotation), pattern))
-        for best, basis in itertools.product(best_of(turned, _product_energy, UNSETTLED), bases)
-    ]
-    costs: list[Callable[[Hamiltonian], float]] = [
-        # The spins should order along the tensor's z, and projections rotate about its y.
-        lambda h: h.frame.axes[str(h.frame.rotation)][0] != "y",
-        lambda h: not h.real,
-        _basis_energy,
-        lambda h: not h.conserves("u1"),
-    ]
-    for cost in costs:
-        found = best_of(found, cost, UNSETTLED)
-    return found[0]
-
-
-@functools.lru_cache(maxsize=64)
 def _stripe_energies(own: Hamiltonian) -> dict[str, float]:
-    found = {name: list(map(_product_energy, _turned(own, name))) for name in STRIPES}
-    return {name: min(energies) for name, energies in found.items() if energies}
+    found = {x: choose_frame(own, Demands(x, (own.frame.basis,), TURNING)) for x in STRIPES}
+    return {name: _uniform_energy(striped) for name, striped in found.items() if striped}
 
 
 def stripes_for(own: Hamiltonian, lattice: Lattice) -> list[str]:
     """The directions of stripes that fit the torus, and are the best or not told apart."""
     energies = {k: v for k, v in _stripe_energies(own).items() if lattice.fits(PATTERNS[k])}
-    best = best_of(list(energies), energies.__getitem__, UNSETTLED) if energies else []
+    best = best_of(list(energies), energies.__getitem__, UNSETTLED)
     return best[:1] if (own.mirrors & lattice.mirrors).diagonal else best
 
 
@@ -109,27 +79,35 @@ def hopeful_patterns(own: Hamiltonian, lattice: Lattice) -> list[str]:
     usual = [CHECKERBOARD] * lattice.fits(own.frame.wave)
     if not (stripes := stripes_for(own, lattice)):
         return usual
-    lead = _product_energy(own) - _stripe_energies(own)[stripes[0]]
+    lead = _uniform_energy(own) - _stripe_energies(own)[stripes[0]]
     if not usual:
         return stripes if lead >= -UNSETTLED else []
     return usual if lead <= UNSETTLED else stripes if lead > _CLEAR_LEAD else usual + stripes
 
 
-@functools.lru_cache(maxsize=64)
-def _cell_energy(own: Hamiltonian) -> float:
-    unturned = own.in_frame(own.frame._replace(rotation=None))
-    return product_energy(_scaled(unturned), PLAQUETTE) * width(unturned.bonds)
+def order_beyond_patterns(own: Hamiltonian) -> str | None:
+    """Why no torus lets one tensor hold the best product state, if that is so."""
+    margin, checkerboard = UNSETTLED * own.width, _cell_energy(own, CHECKERBOARD_CELL)
+    striped = min(_cell_energy(own, cell) for cell in STRIPED_CELLS)
+    if _cell_energy(own, PLAQUETTE) < min(checkerboard, striped) - margin:
+        return "product states prefer a unit cell of four sites"
+    if (
+        checkerboard + margin < _uniform_energy(own) * own.width
+        and checkerboard <= striped + margin
+    ):
+        return f"with rotation={own.frame.rotation!r} the best product state has two sublattices"
+    return None
 
 
 def missed_order(searched: Sequence[Hamiltonian], lattice: Lattice) -> str | None:
     """An order that product states prefer to any in those frames of one untwisted model."""
 
     def energy(hamiltonian: Hamiltonian) -> float:
-        return _product_energy(hamiltonian) * width(hamiltonian.bonds)
+        return _uniform_energy(hamiltonian) * hamiltonian.width
 
     own = min(searched, key=energy)
-    least = energy(own) - UNSETTLED * width(own.bonds)
-    if _cell_energy(own) < least:
+    least = energy(own) - UNSETTLED * own.width
+    if _cell_energy(own, PLAQUETTE) < least:
         return (
             "a larger unit cell, which no turn of half of the sites makes uniform on this lattice"
         )

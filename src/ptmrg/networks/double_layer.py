@@ -28,7 +28,7 @@ from ptmrg.lattice import mirror
 from ptmrg.mirrors import SQUARE, Mirrors
 from ptmrg.networks.gauge import balanced
 from ptmrg.networks.network import Network
-from ptmrg.operators.spin import ROUNDING
+from ptmrg.operators.matrices import ZERO_ENTRY
 from ptmrg.support.series import BASE, Series
 from ptmrg.support.tensors import in_double, real_part, rescaled, without_blocks
 
@@ -105,7 +105,7 @@ class DoubleLayer(Network):
         """Whether the transfer matrix from row to row is."""
         self.given = ket if self.mirrors else _as_parity(ket)
         self.ket = self.given if between is None else without_blocks(self.given)
-        exchanges = between is None or np.allclose(between, between.T, rtol=0, atol=ROUNDING)
+        exchanges = between is None or np.allclose(between, between.T, rtol=0, atol=ZERO_ENTRY)
         self.staggered = self.ket.symmetry == st.U1
         self._graded = real and (
             self.ket.symmetry == st.Z2 or (graded and exchanges and not self.staggered)

@@ -9,11 +9,11 @@ from ptmrg.lattice import upside_down
 from ptmrg.support.series import Series
 
 # Two tensors that differ by less than this share are equal but for rounding.
-_ROUNDING = 1e-14
+_EQUAL_WITHIN = 1e-14
 
 
 def equal(a: st.Tensor, b: st.Tensor) -> bool:
-    return a.legs == b.legs and bool(st.norm(a - b) <= _ROUNDING * st.norm(a))
+    return a.legs == b.legs and bool(st.norm(a - b) <= _EQUAL_WITHIN * st.norm(a))
 
 
 class Network:

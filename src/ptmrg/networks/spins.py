@@ -19,7 +19,7 @@ from ptmrg.support.series import BASE, CURVATURE, SLOPE, Order, Series, einsum
 # The square of E/T, which the specific heat needs, must not overflow.
 _LARGEST_EXPONENT = 1e100
 # A bond's eigenvalue this far below its largest has neither a sign nor a logarithmic derivative.
-_ROUNDING = 1e-15
+_NEGLIGIBLE_WEIGHT = 1e-15
 # What the Fourier transform's rounding may leave outside the charge blocks.
 _LEAK = 1e-12
 
@@ -38,7 +38,7 @@ def _bond_ends(energies: np.ndarray, temperature: float, leg: st.Space) -> tuple
     """Two diagonal matrices whose product is the bond. The second has any negative signs."""
     weights, log = boltzmann(energies, temperature)
     value, slope, curvature = (np.fft.fft(w).real / len(w) for w in weights.values())
-    value = np.where(np.abs(value) > _ROUNDING * value[0], value, 0)
+    value = np.where(np.abs(value) > _NEGLIGIBLE_WEIGHT * value[0], value, 0)
     first, second = (x / np.where(value, value, 1) for x in (slope, curvature))
     root = np.sqrt(np.abs(value))
     roots = {BASE: root, SLOPE: root * first / 2, CURVATURE: root * (second / 2 - first**2 / 8)}

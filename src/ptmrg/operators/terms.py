@@ -1,29 +1,50 @@
-"""What a contraction measures: operators on two sites, in the basis of the PEPS."""
+"""What a contraction measures: operators on a few sites, in the basis of the PEPS."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Sequence
+import enum
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 
-from ptmrg.lattice import RIGHT, UNIFORM, Offset, Wave
+from ptmrg.lattice import ORIGIN, RIGHT, UNIFORM, Offset, Sites, Wave, standard_order
 from ptmrg.mirrors import Mirrors
+from ptmrg.operators.matrices import (
+    exchange_symmetric,
+    exchanged,
+    permuted,
+    real_if_possible,
+    site_dim,
+)
+
+
+class Shape(enum.Enum):
+    """The kinds of term that methods of contraction tell apart. Messages use their values."""
+
+    NEIGHBOURS = "nearest neighbours"
+    DIAGONAL = "pairs across a plaquette's diagonal"
+    ALONG_AXIS = "distant pairs along an axis"
+    OBLIQUE = "distant pairs that lie on no axis"
+    PATCH = "terms on three or more sites"
+    ALL_PAIRS = "sums over all pairs of sites"
 
 
 @dataclass(frozen=True)
-class PairOperator:
-    """An operator on two sites."""
-
+class SiteOperator:
     matrix: np.ndarray
-    caution: float = field(default=0.0, kw_only=True)
-    """Its weight in `Contraction.leak`. The energy of a bond needs none."""
+    sensitivity: float = field(default=0.0, kw_only=True)
+    """How much a truncation near its sites counts in the error. The energy of a bond needs none."""
+
+    @property
+    def count(self) -> int:
+        """The number of sites that the matrix acts on."""
+        return 2
 
     @property
     def dim(self) -> int:
-        return math.isqrt(len(self.matrix))
+        return site_dim(self.matrix, self.count)
 
     @property
     def width(self) -> float:
@@ -38,10 +59,10 @@ class PairOperator:
         return replace(self, matrix=self.matrix - self.constant * np.eye(len(self.matrix)))
 
     def without_fields(self) -> Self:
+        """Without the parts that act on one site alone."""
         one, pair = np.eye(self.dim), self.matrix.reshape((self.dim,) * 4)
-        fields = np.kron(np.einsum("stSt->sS", pair), one) + np.kron(
-            one, np.einsum("tstS->sS", pair)
-        )
+        first, second = np.einsum("stSt->sS", pair), np.einsum("tstS->sS", pair)
+        fields = np.kron(first, one) + np.kron(one, second)
         return replace(self, matrix=self.matrix - fields / self.dim)
 
     def real(self) -> Self:
@@ -49,27 +70,38 @@ class PairOperator:
 
 
 @dataclass(frozen=True)
-class Term(PairOperator):
-    """The operator on one pair of sites."""
+class Pair(SiteOperator):
+    """An operator on one pair of sites. Every method has a fast path for it."""
 
     offset: Offset = RIGHT
+
+    @property
+    def sites(self) -> Sites:
+        return ORIGIN, self.offset
+
+    @property
+    def shape(self) -> Shape:
+        near, far = sorted(map(abs, self.offset))
+        if far == 1:
+            return Shape.DIAGONAL if near else Shape.NEIGHBOURS
+        return Shape.OBLIQUE if near else Shape.ALONG_AXIS
 
     @property
     def sublattices(self) -> tuple[int, int]:
         """On a checkerboard, where a U(1) double layer alternates."""
         return 0, sum(self.offset) % 2
 
-    def reversed(self) -> Term:
+    def reversed(self) -> Pair:
         """The same operator, seen from its second site."""
         x, y = self.offset
         return replace(self, matrix=exchanged(self.matrix), offset=(-x, -y))
 
-    def transposed(self) -> Term:
+    def transposed(self) -> Pair:
         """Reflected in the diagonal, and still leading to the right or straight down."""
         turned = replace(self, offset=(self.offset[1], self.offset[0]))
-        return turned if turned.offset > (0, 0) else turned.reversed()
+        return turned if turned.offset > ORIGIN else turned.reversed()
 
-    def visible(self, mirrors: Mirrors) -> Term:
+    def visible(self, mirrors: Mirrors) -> Pair:
         """The part that a state with those mirrors can see."""
         if self.reversed().offset in mirrors.offsets(self.offset):
             return replace(self, matrix=exchange_symmetric(self.matrix))
@@ -77,59 +109,83 @@ class Term(PairOperator):
 
 
 @dataclass(frozen=True)
-class PairSum(PairOperator):
+class Patch(SiteOperator):
+    """An operator on three or more sites, the first of which is (0, 0)."""
+
+    sites: Sites
+    shape = Shape.PATCH
+
+    @property
+    def count(self) -> int:
+        return len(self.sites)
+
+    def without_fields(self) -> Self:
+        """A Hamiltonian keeps all its fields in its bonds."""
+        return self
+
+
+@dataclass(frozen=True)
+class PairSum(SiteOperator):
     """The operator between one site and every other, times the wave's sign, over N sites.
 
     It does not change when the two sites are exchanged.
     """
 
     wave: Wave = UNIFORM
+    shape = Shape.ALL_PAIRS
 
     def transposed(self) -> PairSum:
         return replace(self, wave=(self.wave[1], self.wave[0]))
 
 
-Terms = Sequence[Term] | Sequence[PairSum]
+LocalTerm: TypeAlias = Pair | Patch
+Terms: TypeAlias = Sequence[LocalTerm] | Sequence[PairSum]
 """Operators whose expectation values add up. The two kinds are contracted apart."""
 
 
-def exchanged(matrix: np.ndarray) -> np.ndarray:
-    """A two-site operator with its sites exchanged."""
-    pair = matrix.reshape((math.isqrt(len(matrix)),) * 4)
-    return pair.transpose(1, 0, 3, 2).reshape(matrix.shape)
+def local_term(matrix: np.ndarray, sites: Sites, sensitivity: float = 0.0) -> LocalTerm:
+    """On two or more sites, the first of which is (0, 0)."""
+    if len(sites) == 2:
+        return Pair(matrix, sites[1], sensitivity=sensitivity)
+    return Patch(matrix, sites, sensitivity=sensitivity)
 
 
-def exchange_symmetric(matrix: np.ndarray) -> np.ndarray:
-    return (matrix + exchanged(matrix)) / 2
+def mirror_images(term: LocalTerm, mirrors: Mirrors) -> Iterator[LocalTerm]:
+    """The different images of a term, each with its sites in the standard order."""
+    images = zip(*map(mirrors.offsets, term.sites), strict=True)
+    for sites, order in dict.fromkeys(map(standard_order, images)):
+        yield local_term(permuted(term.matrix, order), sites, term.sensitivity)
 
 
-def plain(matrix: np.ndarray) -> np.ndarray:
-    """Real, if that loses nothing."""
-    return matrix if matrix.imag.any() else matrix.real
-
-
-def folded(terms: Iterable[Term], mirrors: Mirrors) -> list[Term]:
-    """One term for all that the mirrors make equivalent. Each leads to the right, or down."""
-    sums: dict[Offset, Term] = {}
-    for given in terms:
-        ends = given.visible(mirrors), given.visible(mirrors).reversed()
-        images = (replace(end, offset=x) for end in ends for x in mirrors.offsets(end.offset))
-        term = max(images, key=lambda image: image.offset)
-        before = sums[term.offset].matrix if term.offset in sums else 0
-        sums[term.offset] = replace(term, matrix=plain(before + term.matrix))
+def folded(terms: Iterable[LocalTerm], mirrors: Mirrors) -> list[LocalTerm]:
+    """One term for all that the mirrors make equivalent. A pair leads to the right, or down."""
+    sums: dict[Sites, LocalTerm] = {}
+    for term in terms:
+        images = list(mirror_images(term, mirrors))
+        sites = max(image.sites for image in images)
+        # The state sees only the mean of the images that lie on the same sites.
+        matrix = np.mean([image.matrix for image in images if image.sites == sites], axis=0)
+        before = sums[sites].matrix if sites in sums else 0
+        sums[sites] = local_term(real_if_possible(before + matrix), sites, term.sensitivity)
     return list(sums.values())
 
 
-def by_kind(terms: Terms) -> tuple[list[Term], list[PairSum]]:
-    return [t for t in terms if isinstance(t, Term)], [t for t in terms if isinstance(t, PairSum)]
+def local_terms(terms: Terms) -> list[LocalTerm]:
+    return [term for term in terms if not isinstance(term, PairSum)]
+
+
+def by_kind(terms: Terms) -> tuple[list[Pair], list[PairSum]]:
+    """The pairs and the sums over all pairs, for a method that reaches no patch."""
+    assert not any(isinstance(term, Patch) for term in terms)
+    return [t for t in terms if isinstance(t, Pair)], [t for t in terms if isinstance(t, PairSum)]
 
 
 def has_diagonals(terms: Terms) -> bool:
-    """Whether any term joins sites that lie on neither axis."""
-    return any(all(term.offset) for term in by_kind(terms)[0])
+    """Whether any term extends along both axes."""
+    return any(np.ptp(term.sites, axis=0).all() for term in local_terms(terms))
 
 
-def width(terms: Iterable[PairOperator]) -> float:
+def width(terms: Iterable[SiteOperator]) -> float:
     return sum(term.width for term in terms)
 
 

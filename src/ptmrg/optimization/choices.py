@@ -1,25 +1,29 @@
-"""What a search leaves to us: the pattern, the basis, the charges' symmetry and the ansatz."""
+"""What a search leaves to us: which frames it tries, the charges' symmetry and the ansatz."""
 
 from __future__ import annotations
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 
 from ptmrg.errors import InputError
-from ptmrg.lattice import CHECKERBOARD, DIAGONAL, STRIPES, Lattice, Size
-from ptmrg.measurement.conservation import has_real_rotation, has_zero_sz, projects_on_sz
+from ptmrg.lattice import CHECKERBOARD, PATTERNS, STRIPES, Lattice, Size
+from ptmrg.measurement.conservation import has_zero_sz, projects_on_sz
 from ptmrg.measurement.sectors import Parity, Sector, TotalSpin, TotalSz
-from ptmrg.measurement.setting import Setting, symmetries_in
+from ptmrg.measurement.setting import Place, Setting
 from ptmrg.mirrors import NO_MIRRORS, Mirrors
+from ptmrg.models.frames import Demands, choose_frame
 from ptmrg.models.hamiltonian import Hamiltonian
-from ptmrg.models.model import Model, hamiltonian_of, lattice_for, patterned
-from ptmrg.models.origin import hamiltonian_for, point_out_basis
-from ptmrg.models.patterns import hopeful_patterns, needs_complex, stripes_for
-from ptmrg.operators.spin import Frame
+from ptmrg.models.model import Model, hamiltonian_of, in_pattern, lattice_for
+from ptmrg.models.origin import hamiltonian_for
+from ptmrg.models.patterns import hopeful_patterns, missed_order, needs_complex, stripes_for
+from ptmrg.operators.frame import BASES, NO_ROTATION
+from ptmrg.operators.terms import has_diagonals
 from ptmrg.optimization import starts as origins
+from ptmrg.options import Options
 from ptmrg.states.ansatz import Ansatz, checked_pattern, is_complex
-from ptmrg.states.grading import GROUPS, checked_symmetry, implies
+from ptmrg.states.grading import GROUPS, implies
 from ptmrg.states.peps import PEPS, ansatz_of, loosened, under
 
 logger = logging.getLogger(__name__)
@@ -28,7 +32,7 @@ logger = logging.getLogger(__name__)
 REAL_SZ = 1
 
 
-def patterns_for(model: Model, L: Size, asked: str | None, start: PEPS | None) -> list[str]:
+def _patterns_for(model: Model, L: Size, asked: str | None, start: PEPS | None) -> list[str]:
     """Those to search in. A start keeps its own."""
     own, lattice = hamiltonian_of(model), Lattice.of(L)
     if asked is None:
@@ -38,7 +42,7 @@ def patterns_for(model: Model, L: Size, asked: str | None, start: PEPS | None) -
             return hopeful
         return list(dict.fromkeys([start.pattern, *hopeful] if start else hopeful))
     names = [checked_pattern(asked)]
-    if asked.strip().lower() == "stripes":
+    if asked == "stripes":
         kept = start and start.pattern in STRIPES
         names = [start.pattern] if start and kept else stripes_for(own, lattice) or names
     if start and start.pattern not in names:
@@ -50,53 +54,61 @@ def _projecting_basis(
     own: Hamiltonian, sector: Sector | None, lattice: Lattice
 ) -> Hamiltonian | None:
     """The model in a basis whose rotations about y project on the sector, or on some Sᶻ."""
-    axes, dim, pattern = own.conserved_axes, own.frame.dim, own.frame.pattern
+    axes, pattern = own.conserved_axes, own.frame.pattern
     axis = "z" if len(axes) == 3 else "xyz"[np.argmax(np.abs(axes[0]))]
     axis = "y" if isinstance(sector, TotalSpin) else axis
-    basis = next(name for name in ("xyz", "yzx", "zxy") if name[1] == axis)
-    turns = ["none"] * (not isinstance(sector, TotalSpin) and pattern == CHECKERBOARD) + [axis]
-    others = [own.in_frame(Frame.named(dim, basis, turn, pattern)) for turn in turns]
-    # A turned sublattice is the better if it makes neighbours' transverse components attract.
-    return min(
-        (x for x in others if lattice.fits(x.frame.wave) and x.uniform and has_real_rotation(x)),
-        key=lambda x: sum(np.sum(t.matrix * x.frame.pair(basis[2], 0)).real for t in x.bonds),
-        default=None,
-    )
+    rotations = [axis] if lattice.fits(PATTERNS[pattern]) else []
+    if pattern == CHECKERBOARD and not isinstance(sector, TotalSpin):
+        rotations.insert(0, NO_ROTATION)
+    basis = next(name for name in BASES if name[1] == axis)
+    return choose_frame(own, Demands(pattern, (basis,), tuple(rotations), projected=True))
 
 
-def settings_for(
-    model: Model,
-    L: Size,
-    sector: float | None,
-    twist: float,
-    pattern: str,
-    symmetry: str | None,
-    start: PEPS | None,
+def _settings_in(
+    place: Place, pattern: str, symmetry: str | None, start: PEPS | None
 ) -> list[Setting]:
     """Two, if the first feels only part of a field or a twist and the order can turn across it."""
+    model, L, sector, twist = place
     wanted = start.symmetry if start and not (symmetry or twist) else symmetry
-    first = _setting(model, L, sector, twist, pattern, wanted == "u1")
+    first = _setting(place, pattern, wanted == "u1")
     if first.sector or first.hamiltonian.uniform or not len(first.hamiltonian.conserved_axes):
         return [first]
-    other = _projecting_basis(patterned(model, pattern), None, first.lattice)
+    other = _projecting_basis(in_pattern(model, pattern), None, first.lattice)
     second = [Setting.of(model, L, sector, other, twist)] if other else []
-    return [first, *(x for x in second if symmetry in (None, *symmetries_in(model, x.hamiltonian)))]
+    return [first, *(x for x in second if symmetry in (None, *x.hamiltonian.symmetries))]
 
 
-def _setting(
-    model: Model, L: Size, sector: float | None, twist: float, pattern: str, wants_u1: bool
-) -> Setting:
+def settings_for(place: Place, start: PEPS | None, options: Options) -> list[Setting]:
+    """The problem in each frame that is to be searched."""
+    patterns = _patterns_for(place.model, place.L, options.pattern, start)
+    settings = [x for name in patterns for x in _settings_in(place, name, options.symmetry, start)]
+    own = start and hamiltonian_for(start, place.model).frame
+    with_start = [setting for setting in settings if setting.hamiltonian.frame == own]
+    if start and not with_start and start.pattern in patterns:
+        logger.warning("the start belongs to another basis than this search, and is left out")
+    if with_start and options.starts == 0:
+        settings = with_start
+    searched = [shaping_terms(without_twist(place.model, setting)) for setting in settings]
+    if options.pattern is None and (order := missed_order(searched, settings[0].lattice)):
+        logger.warning(
+            "product states prefer %s; the energy is an upper bound, and may be a poor one", order
+        )
+    return settings
+
+
+def _setting(place: Place, pattern: str, wants_u1: bool) -> Setting:
     """In the pattern's own basis, unless its tensors cannot be projected on the sector there."""
-    own = patterned(model, pattern)
+    model, L, sector, twist = place
+    own = in_pattern(model, pattern)
     setting = Setting.of(model, L, sector, own, twist)
     if setting.sector is None or isinstance(setting.sector, Parity):
         return setting
     twisted = setting.hamiltonian
-    fixed = "u1" in symmetries_in(model, twisted) and has_zero_sz(twisted, "u1")
+    fixed = "u1" in twisted.symmetries and has_zero_sz(twisted, "u1")
     if (
         projects_on_sz(twisted)
         if isinstance(setting.sector, TotalSz)
-        else fixed and has_real_rotation(twisted)
+        else fixed and twisted.rotates_about_y
     ):
         return setting
     if wants_u1 and fixed and not sector:
@@ -104,24 +116,27 @@ def _setting(
     if not (other := _projecting_basis(own, setting.sector, setting.lattice)):
         raise InputError(f"no tensor of {model} can be projected on {setting.sector}")
     if not (twist and len(own.conserved_axes) == 3):  # where all axes are alike
-        point_out_basis(other.frame)
+        logger.warning(
+            "this sector needs the basis %s with the rotation %s, which suits the model less than "
+            "its own; energies and gaps may need a larger D than usual",
+            *(other.frame.basis, other.frame.rotation),
+        )
     return Setting.of(model, L, sector, other, twist)
 
 
 def symmetry_for(model: Model, setting: Setting, asked: str | None, start: PEPS | None) -> str:
-    offered, sector = symmetries_in(model, setting.hamiltonian), setting.sector
+    offered, sector = setting.hamiltonian.symmetries, setting.sector
     if asked is not None:
-        if (symmetry := checked_symmetry(asked)) not in offered:
+        if asked not in offered:
             raise InputError(
-                f"{model} lacks the symmetry {symmetry}; choose from {', '.join(offered)}"
+                f"{model} lacks the symmetry {asked}; choose from {', '.join(offered)}"
             )
-        return symmetry
+        return asked
     magnetised = isinstance(sector, TotalSz) and abs(sector.value) > REAL_SZ
-    if (
-        isinstance(sector, Parity) or magnetised
-    ):  # it gains only from a state that breaks the symmetry
+    # Such a projection gains only from a state that breaks the symmetry.
+    if isinstance(sector, Parity) or magnetised:
         return "dense"
-    if sector and (isinstance(sector, TotalSpin) or not has_real_rotation(setting.hamiltonian)):
+    if sector and (isinstance(sector, TotalSpin) or not setting.hamiltonian.rotates_about_y):
         return "u1" if "u1" in offered else offered[0]
     frame, order = setting.hamiltonian.frame, setting.hamiltonian.order
     if setting.lattice.infinite and all(frame.axes[axis][0] != "z" for axis in order.axes):
@@ -132,7 +147,11 @@ def symmetry_for(model: Model, setting: Setting, asked: str | None, start: PEPS 
     return next(s for s in GROUPS if s in offered and implies(start.symmetry, s))
 
 
-def acting(setting: Setting) -> Hamiltonian:
+def without_twist(model: Model, setting: Setting) -> Setting:
+    return replace(setting, hamiltonian=hamiltonian_of(model).in_frame(setting.hamiltonian.frame))
+
+
+def shaping_terms(setting: Setting) -> Hamiltonian:
     """The terms that shape the state: within one Sᶻ, a field is a constant."""
     fixed = isinstance(setting.sector, TotalSz)
     return setting.hamiltonian.field_apart[0] if fixed else setting.hamiltonian
@@ -142,14 +161,14 @@ def ansatz_for(
     setting: Setting, symmetry: str, mirrors: str | None, dtype: object, start: PEPS | None
 ) -> Ansatz:
     """The most symmetric one that the problem and the start allow, unless one is named."""
-    hamiltonian, sector = acting(setting), setting.sector
+    hamiltonian, sector = shaping_terms(setting), setting.sector
     magnetised = isinstance(sector, TotalSz) and abs(sector.value) > REAL_SZ and symmetry == "dense"
     found = Ansatz(
         pattern=hamiltonian.frame.pattern, complex=magnetised or needs_complex(hamiltonian)
     )
     # A real tensor's mirror makes the amplitudes of pairs across it a positive matrix. Those along
     # a stripe are not, and nor are those between stripes if the diagonals correlate them.
-    crossed = found.pattern != CHECKERBOARD and DIAGONAL in hamiltonian.couplings
+    crossed = found.pattern != CHECKERBOARD and has_diagonals(hamiltonian.all_terms)
     group = (
         hamiltonian.mirrors & setting.lattice.mirrors & (NO_MIRRORS if crossed else found.crossing)
     )

@@ -15,7 +15,7 @@ from collections import deque
 import numpy as np
 
 from ptmrg.contraction.contractor import LARGEST_DISCARDED, Contractor, chi_of
-from ptmrg.optimization.objective import Objective, Point
+from ptmrg.optimization.objective import Evaluation, Objective
 
 # Steps in the state's metric: the first changes a site by 1%, and none leaves the quadratic region.
 _FIRST_RADIUS, _LARGEST_RADIUS = 0.0125, 0.15
@@ -60,7 +60,7 @@ class Descent:
         self._radius, self._age = _FIRST_RADIUS, _METRIC_AGE
         self._metric = (np.ones(len(x)), np.eye(len(x)))
 
-    def restart(self, point: Point, method: Contractor) -> None:
+    def restart(self, point: Evaluation, method: Contractor) -> None:
         """Go on from a point that `method` evaluated. What is known of the curvature stays."""
         self.point = self.best = self.cautious = point
         self._lowest = point.bound
@@ -162,7 +162,7 @@ class Descent:
         self.cautious = min(self.cautious, there, key=lambda p: p.safe_bound)
         return gain, False
 
-    def _too_rough(self, point: Point) -> bool:
+    def _too_rough(self, point: Evaluation) -> bool:
         """Beyond this error the ring's gradient leads only to states that are rougher still."""
         return bool(self._slope_error) and point.step.error > LARGEST_ERROR * self.objective.width
 

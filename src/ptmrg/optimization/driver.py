@@ -6,24 +6,27 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Unpack
 
 import numpy as np
 
 from ptmrg.contraction.contractor import ROUNDING
+from ptmrg.contraction.rungs import first_chi
 from ptmrg.contraction.winding.closure import Winding
 from ptmrg.errors import ContractionError
 from ptmrg.lattice import Size
-from ptmrg.measurement.energy import Measurement, measured
-from ptmrg.measurement.ladder import CHECK_HEIGHT, Estimate, first_chi
+from ptmrg.measurement.energy import Measurement, measurement_of
+from ptmrg.measurement.ladder import CHECK_HEIGHT, Estimate
 from ptmrg.measurement.methods import estimate, warn_about
+from ptmrg.measurement.setting import Place
 from ptmrg.models.model import Model
-from ptmrg.models.origin import origin_for
 from ptmrg.optimization import large
 from ptmrg.optimization import starts as origins
 from ptmrg.optimization.objective import Journal, Step
-from ptmrg.optimization.plan import Plan, Split, make_plan
+from ptmrg.optimization.plan import Plan, Request, make_plans
 from ptmrg.optimization.search import Search
 from ptmrg.optimization.verdicts import ON_INFINITE, ON_TORUS, Optimum, verdict
+from ptmrg.options import OptimizeKeywords, Options, Use, lists_options
 from ptmrg.states.peps import PEPS, grading_of, under
 
 logger = logging.getLogger(__name__)
@@ -76,12 +79,12 @@ def _start_is_better(plan: Plan, start: PEPS, best: Optimum) -> bool:
     found, state = best.estimate, best.state
 
     def against(value: float, rival: PEPS) -> Estimate:
-        if plan.large or isinstance(found.contractor, Winding):
+        if plan.plane_rungs or isinstance(found.contractor, Winding):
             return _estimate(plan, rival)
         ladder = plan.accuracy.ladder(rival.tensor, plan.setting.problem(rival))
         return ladder.reference(
             lambda e: (
-                e.error <= max(abs(e.value - value) / 2, found.error / 2, plan.tolerance)
+                e.error <= max(abs(e.value - value) / 2, found.error / 2, plan.least_gain)
                 or (e.chi or 0) >= CHECK_HEIGHT * first_chi(plan.D)
             )
         )
@@ -90,7 +93,7 @@ def _start_is_better(plan: Plan, start: PEPS, best: Optimum) -> bool:
         before = against(found.value, start)
     except ContractionError:
         return False
-    if plan.accuracy.chi:
+    if plan.options.chi:
         found = against(before.value, state)
     if before.reliable != found.reliable:
         return before.reliable
@@ -109,19 +112,20 @@ def _searched(plan: Plan, journal: Journal) -> Optimum:
 
 def _optimum(plan: Plan, journal: Journal) -> Optimum:
     """It is never worse than the start."""
-    logger.info("L=%s: searching for %s", plan.setting.lattice.label, plan.ansatz)
-    best = (large.searched if plan.large else _searched)(plan, journal)
+    logger.info("L=%s: searching for %s", plan.setting.lattice.label, plan.family.ansatz)
+    best = (large.searched if plan.plane_rungs else _searched)(plan, journal)
     plan, start, improved = best.plan, plan.start, best.estimate
     if not (start and _differ(start, best.state) and _start_is_better(plan, start, best)):
         return best
     state = origins.padded(start, plan.D)
     found = _estimate(plan, state)
-    close = abs(found.value - improved.value) <= found.error + improved.error + plan.tolerance
+    close = abs(found.value - improved.value) <= found.error + improved.error + plan.least_gain
     reason = f"{best.reason}; no step improved on the start"
     where = ON_INFINITE if plan.setting.lattice.infinite else ON_TORUS
     return Optimum(plan, state, found, best.converged and close, reason, where)
 
 
+@lists_options(Use.OPTIMIZE)
 def optimize(
     model: Model,
     L: Size,
@@ -129,23 +133,10 @@ def optimize(
     *,
     sector: float | None = None,
     twist: float = 0.0,
-    chi: int | None = None,
-    closure: str | None = None,
-    symmetry: str | None = None,
-    mirrors: str | None = None,
-    dtype: str | type | None = None,
-    pattern: str | None = None,
-    seed: int = 0,
     start: PEPS | None = None,
-    split: Split | None = None,
-    starts: int | None = None,
-    tolerance: float | None = None,
-    max_iterations: int | None = None,
-    max_chi: int | None = None,
-    max_seconds: float | None = None,
-    max_memory: float | None = None,
     callback: Callable[[Step], None] | None = None,
     history: Sequence[Step] = (),
+    **options: Unpack[OptimizeKeywords],
 ) -> Result:
     """The PEPS of bond dimension `D` with the lowest energy found.
 
@@ -199,54 +190,35 @@ def optimize(
     >>> round(result.energy, 4), result.converged
     (-3.2837, True)
     """
-    began = time.perf_counter()
-    plan = make_plan(
-        model,
-        L,
-        D,
-        sector=sector,
-        twist=twist,
-        chi=chi,
-        closure=closure,
-        symmetry=symmetry,
-        mirrors=mirrors,
-        dtype=dtype,
-        pattern=pattern,
-        seed=seed,
-        start=start,
-        split=split,
-        starts=starts,
-        tolerance=tolerance,
-        max_iterations=max_iterations,
-        max_chi=max_chi,
-        max_seconds=max_seconds,
-        max_memory=max_memory,
-    )
-    if plan.D == 1 and plan.symmetry != "dense":
+    checked = Options.of(options, Use.OPTIMIZE, "optimize")
+    request = Request(Place(model, L, sector, twist), D, start, checked)
+    return optimize_request(request, callback, history)
+
+
+def optimize_request(
+    request: Request, callback: Callable[[Step], None] | None, history: Sequence[Step]
+) -> Result:
+    began, plans = time.perf_counter(), make_plans(request)
+    if plans[0].D == 1 and plans[0].family.symmetry != "dense":
         logger.warning(
             "at D=1 the symmetry %s fixes every spin along the basis's z axis; the best product "
             "state may need the symmetry dense",
-            plan.symmetry,
+            plans[0].family.symmetry,
         )
     journal = Journal(history, callback)
-    found = [_optimum(each, journal) for each in (plan, *plan.rivals)]
-    plan, state, best, converged, reason, where = min(
-        found, key=lambda x: x.estimate.value + x.estimate.error
-    )
-    setting = plan.setting
-    setting.point_out_twist()
-    warn_about(best, plan.accuracy, state.tensor, setting.problem(state))
-    if not converged:
-        logger.warning("L=%s did not converge: %s", setting.lattice.label, reason)
-    fields, state = measured(state, setting, best, began), under(state, plan.symmetry)
-    origin = origin_for(
-        model, setting.hamiltonian.frame, setting.lattice, fields["sector"], setting.twist
-    )
+    optima = [_optimum(plan, journal) for plan in plans]
+    best = min(optima, key=lambda optimum: optimum.estimate.value + optimum.estimate.error)
+    plan, setting = best.plan, best.plan.setting
+    setting.warn_about_twist()
+    warn_about(best.estimate, plan.accuracy, best.state.tensor, setting.problem(best.state))
+    if not best.converged:
+        logger.warning("L=%s did not converge: %s", setting.lattice.label, best.reason)
+    state = under(best.state, plan.family.symmetry)
     return Result(
-        state=PEPS(state.tensor, grading_of(state), origin),
-        converged=bool(converged),
-        reason=reason,
+        **vars(measurement_of(best.state, setting, best.estimate, began)),
+        state=PEPS(state.tensor, grading_of(state), setting.origin(plan.model)),
+        converged=bool(best.converged),
+        reason=best.reason,
         iterations=journal.count,
-        optimized_on=where,
-        **fields,
+        optimized_on=best.optimized_on,
     )

@@ -23,7 +23,7 @@ from ptmrg.measurement.sectors import Parity
 from ptmrg.optimization import starts as origins
 from ptmrg.optimization.descent import FLAT, Descent
 from ptmrg.optimization.objective import SELECTION, Journal
-from ptmrg.optimization.plan import Plan
+from ptmrg.optimization.plan import Plan, Rungs
 from ptmrg.optimization.search import Search
 from ptmrg.optimization.verdicts import ON_INFINITE, ON_TORUS, REASONS, Optimum
 from ptmrg.states.peps import PEPS, loosened, under
@@ -34,7 +34,7 @@ logger = logging.getLogger(__name__)
 _TILT = 2.0
 
 
-class _Progress:
+class _BestSoFar:
     """The best state so far for one size, with the descent that led to it."""
 
     def __init__(self, plan: Plan, journal: Journal) -> None:
@@ -101,30 +101,35 @@ def _beats(new: Estimate, old: Estimate) -> bool:
     return old.value - new.value > max(new.error, old.error)
 
 
-def _on_infinite_lattice(progress: _Progress, infinite: Plan) -> PEPS:
-    plan, search = progress.plan, Search(infinite, progress.journal)
+def _on_infinite_lattice(so_far: _BestSoFar, infinite: Plan) -> PEPS:
+    plan, search = so_far.plan, Search(infinite, so_far.journal)
     outcome = search.climb(search.select(search.trials()))
     state = outcome.step.state
-    state = state if infinite.family.kinds == plan.family.kinds else under(state, plan.symmetry)
-    state, progress.descent = loosened(state, plan.ansatz), outcome.descent
-    progress.offer(state, outcome.descent, outcome.why, ON_INFINITE)
+    state = (
+        state
+        if infinite.family.charges == plan.family.charges
+        else under(state, plan.family.symmetry)
+    )
+    state, so_far.descent = loosened(state, plan.family.ansatz), outcome.descent
+    so_far.offer(state, outcome.descent, outcome.why, ON_INFINITE)
     return state
 
 
-def _on_planes(progress: _Progress, state: PEPS | None) -> None:
+def _on_planes(so_far: _BestSoFar, plane_rungs: Rungs, state: PEPS | None) -> None:
     """A descent that feels the sector and the twist, but none of the loops."""
-    plan = replace(progress.plan, methods=progress.plan.planes, checks=[])
-    search = Search(plan, progress.journal)
+    planes = [PlaneAlone(chi_of(method) or 1) for method in plane_rungs.methods]
+    plan = replace(so_far.plan, rungs=Rungs(plane_rungs.effort, planes))
+    search = Search(plan, so_far.journal)
     if state is None:
-        progress.climb(search, search.select(search.trials()))
+        so_far.climb(search, search.select(search.trials()))
         return
-    descent = first = progress.begun(search, state)
+    descent = first = so_far.begun(search, state)
     if isinstance(plan.setting.sector, Parity) and state.symmetry == "dense":
         # The infinite lattice's optimum may keep the symmetry, and then has only one parity.
         tilted = origins.tilted(state, _TILT / plan.setting.lattice.extent)
-        descent = min(first, progress.begun(search, tilted), key=lambda trial: trial.best.bound)
-    if descent is not first or progress.promises(descent):
-        progress.climb(search, descent)
+        descent = min(first, so_far.begun(search, tilted), key=lambda trial: trial.best.bound)
+    if descent is not first or so_far.promises(descent):
+        so_far.climb(search, descent)
 
 
 def _loops_matter(plan: Plan, best: Optimum) -> bool:
@@ -132,26 +137,28 @@ def _loops_matter(plan: Plan, best: Optimum) -> bool:
     found, problem = best.estimate, plan.setting.problem(best.state)
     expanded = isinstance(found.contractor, Winding) and found.reliable
     correction = _correction(plan, best) if expanded else math.inf
-    if correction <= max(found.error, plan.tolerance):
+    if correction <= max(found.error, plan.least_gain):
         return False
     error = ring_error(plan.accuracy, best.state.tensor, problem)
-    error = ring_error_at(error, plan.D, chi_of(plan.methods[-1]) or 1)
+    error = ring_error_at(error, plan.D, chi_of(plan.rungs.methods[-1]) or 1)
     return error < min(correction, max(found.error, plan.accuracy.aim(problem.lattice)))
 
 
-def _on_ring(progress: _Progress, state: PEPS) -> None:
-    search = Search(progress.plan, progress.journal)
-    if progress.promises(descent := progress.begun(search, state)):
-        progress.climb(search, descent)
+def _on_ring(so_far: _BestSoFar, state: PEPS) -> None:
+    search = Search(so_far.plan, so_far.journal)
+    if so_far.promises(descent := so_far.begun(search, state)):
+        so_far.climb(search, descent)
 
 
 def searched(plan: Plan, journal: Journal) -> Optimum:
-    progress, setting = _Progress(plan, journal), plan.setting
-    state = _on_infinite_lattice(progress, plan.infinite) if plan.infinite else None
+    so_far, setting = _BestSoFar(plan, journal), plan.setting
+    assert plan.plane_rungs
+    infinite = plan.on_infinite_lattice()
+    state = _on_infinite_lattice(so_far, infinite) if infinite else None
     if state is None or setting.twist or setting.projecting(state.tensor):
-        _on_planes(progress, state)
-    if progress.best is None:
+        _on_planes(so_far, plan.plane_rungs, state)
+    if so_far.best is None:
         raise ContractionError(f"no state was found that can be contracted on {setting.lattice}")
-    if plan.methods and _loops_matter(plan, progress.best):
-        _on_ring(progress, progress.best.state)
-    return progress.best
+    if plan.rungs.methods and _loops_matter(plan, so_far.best):
+        _on_ring(so_far, so_far.best.state)
+    return so_far.best

@@ -16,7 +16,7 @@ from ptmrg.errors import ContractionError
 from ptmrg.lattice import Size
 from ptmrg.measurement.problem import Problem
 from ptmrg.networks.double_layer import DoubleLayer
-from ptmrg.operators.terms import by_kind, width, worst_case
+from ptmrg.operators.terms import local_terms, width, worst_case
 from ptmrg.states.grading import Grading
 from ptmrg.states.parameters import Parameters
 from ptmrg.states.peps import PEPS, grading_of
@@ -87,7 +87,7 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Point:
+class Evaluation:
     x: np.ndarray  # of norm 1
     step: Step
 
@@ -154,19 +154,19 @@ class Objective:
         self.parameters = parameters or Parameters(grading)
         self.width = width(problem.terms) or 1.0
 
-    def __call__(self, x: np.ndarray, method: Contractor, stage: str) -> Point:
+    def __call__(self, x: np.ndarray, method: Contractor, stage: str) -> Evaluation:
         state = PEPS(self.parameters.tensor(x / np.linalg.norm(x)), self.grading)
         step = self._journal.step(
             self.L, chi_of(method), state, lambda: self._recalled(state, method, stage)
         )
-        return Point(self.parameters.of(step.state.tensor), step)
+        return Evaluation(self.parameters.of(step.state.tensor), step)
 
     def _recalled(self, state: PEPS, method: Contractor, stage: str) -> Step:
         if not self.problem.lattice.infinite:
             return self._evaluate(state, method, stage)
         terms = tuple(term.matrix.tobytes() for term in self.problem.terms)
-        offsets = tuple(term.offset for term in by_kind(self.problem.terms)[0])
-        key = terms, offsets, self.grading, method, st.to_vector(state.tensor).tobytes()
+        sites = tuple(term.sites for term in local_terms(self.problem.terms))
+        key = terms, sites, self.grading, method, st.to_vector(state.tensor).tobytes()
         step = _recall(
             _infinite_steps, _MOST_STEPS, key, lambda: self._evaluate(state, method, stage)
         )

@@ -10,25 +10,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptmrg import defaults
 from ptmrg.contraction.contractor import Contractor, Truncating, chi_of
 from ptmrg.contraction.ctmrg.closure import CTMRG
 from ptmrg.errors import ContractionError
-from ptmrg.lattice import DIAGONAL
 from ptmrg.measurement.sectors import Parity
 from ptmrg.measurement.setting import Setting
+from ptmrg.operators.terms import has_diagonals
 from ptmrg.optimization import starts as origins
 from ptmrg.optimization.descent import BLOCKED, FLAT, LARGEST_ERROR, LIMIT, Descent
+from ptmrg.optimization.effort import Kind, effort_for
+from ptmrg.optimization.families import Charges, Family
 from ptmrg.optimization.objective import (
     DESCENT,
     SELECTION,
     WARM_UP,
+    Evaluation,
     Journal,
     Objective,
-    Point,
     Step,
 )
-from ptmrg.optimization.plan import Family, Plan
+from ptmrg.optimization.plan import Plan
 from ptmrg.states.peps import PEPS, grading_of, loosened, under
 
 logger = logging.getLogger(__name__)
@@ -41,10 +42,6 @@ _WARM_UP_STEPS, _WARM_UP_TOLERANCE = 60, 1e-5
 # The infinite lattice's discarded weight goes as about this power of the torus's error. A step
 # back to an easier state lowers it by at least the second factor.
 _RETREAT, _LEAST_RETREAT = 2, 4
-# Each round of a selection: the steps that every trial takes, and how many trials stay.
-_SMOOTH_ROUNDS = ((25, 3), (55, 1))
-_RING_ROUNDS = ((0, 4), (3, 2), (4, 1))
-_COSTLY_ROUNDS = ((0, 2), (2, 1))
 # Trials whose energies agree to this share of the range have found the same minimum.
 _SAME_MINIMUM = 1e-5
 # A start that lies this share of the range above another will not overtake it, on a torus and on
@@ -77,9 +74,9 @@ class Outcome(NamedTuple):
 class Search:
     def __init__(self, plan: Plan, journal: Journal) -> None:
         self._plan, self._journal = plan, journal
-        self._generator = np.random.default_rng(plan.seed)
-        self._exact = chi_of(plan.methods[0]) is None
-        self._planar = isinstance(plan.methods[0], CTMRG)
+        self._generator = np.random.default_rng(plan.options.seed)
+        self._exact = chi_of(plan.rungs.methods[0]) is None
+        self._planar = isinstance(plan.rungs.methods[0], CTMRG)
         self._smooth = self._exact or self._planar
         self._beaten: list[Descent] = []
 
@@ -95,7 +92,7 @@ class Search:
         return Descent(objective, objective.parameters.of(state.tensor), method, stage)
 
     def trial(self, state: PEPS, stage: str = SELECTION) -> Descent:
-        return self._begun(state, stage, self._plan.setting, self._plan.methods[0])
+        return self._begun(state, stage, self._plan.setting, self._plan.rungs.methods[0])
 
     def _fresh(self, symmetry: str, charges: Sequence[int], family: Family | None = None) -> PEPS:
         family, setting = family or self._plan.family, self._plan.setting
@@ -105,8 +102,8 @@ class Search:
     def _from_infinite_lattice(self, family: Family, count: int) -> list[Descent]:
         """Trials that start from its distinct optima."""
         optima: list[Descent] = []
-        method = CTMRG(defaults.lowest_chi(self._plan.D, math.inf, False))
-        for state in [self._fresh(*kind, family) for kind in family.kinds * count]:
+        method = CTMRG(effort_for(Kind.PLANE, self._plan.D).lowest_chi)
+        for state in [self._fresh(*kind, family) for kind in family.charges * count]:
             descent = self._begun(state, WARM_UP, family.setting, method)
             descent.run(_WARM_UP_STEPS, _WARM_UP_TOLERANCE * descent.objective.width, WARM_UP)
             if _is_new(descent, optima):
@@ -117,11 +114,15 @@ class Search:
         """From its optimum, or from an earlier point if no χ of the ladder could contract that."""
         plan, point = self._plan, warm_up.best
         # The error falls about as χ⁻².
-        reach = ((chi_of(plan.methods[-1]) or 1) / (chi_of(plan.methods[0]) or 1)) ** 2
+        reach = ((chi_of(plan.rungs.methods[-1]) or 1) / (chi_of(plan.rungs.methods[0]) or 1)) ** 2
         while True:
             state = point.step.state
-            state = state if family.kinds == plan.family.kinds else under(state, plan.symmetry)
-            trial = self.trial(loosened(state, plan.ansatz))
+            state = (
+                state
+                if family.charges == plan.family.charges
+                else under(state, plan.family.symmetry)
+            )
+            trial = self.trial(loosened(state, plan.family.ansatz))
             excess = trial.best.step.error / (LARGEST_ERROR * trial.objective.width * reach)
             most = point.step.discarded / max(excess**_RETREAT, _LEAST_RETREAT)
             easier = [earlier for earlier in warm_up.path if earlier.step.discarded < most]
@@ -129,19 +130,19 @@ class Search:
                 return trial
             point = min(easier, key=lambda earlier: earlier.energy)
 
-    def _best_minima(self, kinds: Sequence[tuple[str, tuple[int, ...]]]) -> list[Descent]:
+    def _best_minima(self, kinds: Sequence[Charges]) -> list[Descent]:
         """Descend from fresh starts, each time with the charges that promise most new minima.
 
         The estimate is Boender and Rinnooy Kan's, Math. Program. 37, 59 (1987).
         """
-        minima: dict[tuple[str, tuple[int, ...]], list[Descent]] = {kind: [] for kind in kinds}
+        minima: dict[Charges, list[Descent]] = {kind: [] for kind in kinds}
         counts = dict.fromkeys(kinds, 0)
 
-        def unseen(kind: tuple[str, tuple[int, ...]]) -> float:
+        def unseen(kind: Charges) -> float:
             seen, count = len(minima[kind]), counts[kind]
             return seen * (seen + 1) / (count * (count - 1)) if count > 1 else math.inf
 
-        for _ in range(self._plan.samples):
+        for _ in range(self._plan.rungs.effort.samples):
             # Among equals, the charges with the fewest starts come first.
             if unseen(kind := max(kinds, key=lambda k: (unseen(k), -counts[k]))) < _UNSEEN:
                 break
@@ -159,27 +160,27 @@ class Search:
         if start is None:
             return [], True
         if start.D < plan.D or origins.is_sparse(start):
-            return list(map(self.trial, origins.grown(start, plan.splits, self._generator))), True
+            splits = [charges.virtual for charges in plan.family.own_charges]
+            return list(map(self.trial, origins.grown(start, splits, self._generator))), True
         trial = self.trial(start, DESCENT)
         hard = trial.best.step.error > _HARD * trial.objective.width
         # Above D=2 a start may sit in a poor minimum, or have the wrong charges for this size.
-        return [trial], self._exact or plan.D > 2 or plan.restricted or (
-            hard and plan.accuracy.chi is None
+        return [trial], self._exact or plan.D > 2 or plan.start_was_loosened or (
+            hard and plan.options.chi is None
         )
 
     def trials(self) -> list[Descent]:
         plan, (trials, explore) = self._plan, self._given()
-        count = int(explore) if plan.starts is None else plan.starts
-        kinds = plan.family.kinds
+        effort, given, kinds = plan.rungs.effort, plan.options.starts, plan.family.charges
+        count = explore * effort.starts if given is None else given
         if plan.setting.lattice.infinite:
-            count *= defaults.STARTS if plan.starts is None and len(kinds) == 1 else 1
+            count *= 2 if given is None and len(kinds) == 1 else 1
             return trials + [self.trial(self._fresh(*kind)) for kind in kinds * count]
+        own = plan.family.own_charges
+        if effort.samples and given is None and has_diagonals(plan.setting.hamiltonian.all_terms):
+            return trials + self._best_minima(own)
         if self._smooth or plan.warm_up is None:
-            own = [kind for kind in kinds if kind[0] == plan.symmetry]
-            frustrated = DIAGONAL in plan.setting.hamiltonian.couplings
-            if self._exact and frustrated and plan.starts is None and plan.D == 3:
-                return trials + self._best_minima(own)
-            count *= defaults.STARTS if plan.starts is None and plan.D > 2 else 1
+            count *= 2 if given is None and plan.D > 2 and not self._exact else 1
             return trials + [self.trial(self._fresh(*kind)) for kind in own * count]
         trials += self._from_infinite_lattice(plan.warm_up, count)
         if count and isinstance(plan.setting.sector, Parity):
@@ -189,13 +190,12 @@ class Search:
 
     def select(self, trials: list[Descent]) -> Descent:
         """Advance all a little and the best few some more, then keep the best."""
-        rounds: Sequence[tuple[int, int]] = _COSTLY_ROUNDS if self._plan.D > 3 else _RING_ROUNDS
         everyone = trials
-        for steps, staying in _SMOOTH_ROUNDS if self._smooth else rounds:
+        for steps, staying in self._plan.rungs.effort.rounds:
             for trial in trials:
                 trial.method = _suited(trial.method, trial.point)
                 if len(trials) > 1:
-                    trial.run(steps, self._plan.tolerance, SELECTION)
+                    trial.run(steps, self._plan.least_gain, SELECTION)
             share = _HOPELESS_ON_PLANE if self._planar else _HOPELESS
             hopeful = trials if self._exact else _hopeful(trials, share)
             ranked = sorted(hopeful, key=lambda t: t.best.bound)
@@ -217,21 +217,21 @@ class Search:
         J2 = 0.5 and D=5 it would choose charges whose optimum is 2e-4 too high.
         """
         trials = list({trial.objective.grading: trial for trial in reversed(trials)}.values())
-        for method in self._plan.methods[1:-1]:
+        for method in self._plan.rungs.methods[1:-1]:
             lowest = min(trial.best.energy for trial in trials)
             trials = [t for t in trials if t.best.energy - _DOUBTS * t.best.step.error <= lowest]
             if len(trials) == 1:
                 break
             for trial in trials:
                 self._restart(trial, method)
-                trial.run(_SMOOTH_ROUNDS[-1][0], self._plan.tolerance, SELECTION)
+                trial.run(self._plan.rungs.effort.rounds[-1][0], self._plan.least_gain, SELECTION)
         return min(trials, key=lambda t: t.best.energy - _RAISED * t.best.step.error)
 
     def _restart(self, descent: Descent, method: Contractor) -> None:
         best, cautious = descent.best, descent.cautious
         method = _suited(method, best)
         descent.move_to(self._objective(best.step.state, self._plan.setting), method, DESCENT)
-        if descent.point.bound > best.bound + self._plan.tolerance and cautious is not best:
+        if descent.point.bound > best.bound + self._plan.least_gain and cautious is not best:
             logger.info("the truncation below chi=%s may have been exploited", chi_of(method))
             earlier = descent.objective(cautious.x, method, DESCENT)
             descent.restart(min(descent.point, earlier, key=lambda point: point.bound), method)
@@ -249,27 +249,32 @@ class Search:
 
     def climb(self, descent: Descent) -> Outcome:
         """Descend at each χ, until a restart at the next gains next to nothing."""
-        plan, tolerance, gain = self._plan, self._plan.tolerance, 0.0
-        tries = 3 if plan.D <= 3 else 2  # above that, each costs up to minutes
+        plan, tolerance, gain = self._plan, self._plan.least_gain, 0.0
+        tries = plan.rungs.effort.tries
         why, used = descent.run(plan.max_iterations, tolerance, DESCENT, tries)
         iterations, step = plan.max_iterations - used, descent.best.step
         aim = plan.accuracy.aim(plan.setting.lattice)
         reached = chi_of(descent.method) or 0
-        for method in [m for m in (*plan.methods, *plan.checks) if (chi_of(m) or 0) > reached]:
+        for method in [
+            m for m in (*plan.rungs.methods, *plan.rungs.checks) if (chi_of(m) or 0) > reached
+        ]:
             # Where truncation shows in neither energy nor gradient, a restart would repeat itself.
             # Above the ladder's top it is dear, and would gain less than what counts as small.
-            unseen = tolerance * (_TOLERANCES if method in plan.checks else 1)
+            unseen = tolerance * (_TOLERANCES if method in plan.rungs.checks else 1)
             if why == LIMIT or (why == FLAT and descent.best.step.error <= unseen):
                 return Outcome(step, why, 0.0, descent)
             logger.info("%s at chi=%s, so chi rises", why, chi_of(descent.method))
             self._restart(descent, method)
-            descent = descent if plan.accuracy.chi else self._reconsidered(descent, method)
+            descent = descent if plan.options.chi else self._reconsidered(descent, method)
             before = descent.point.bound
-            why, used = descent.run(iterations, tolerance, DESCENT, tries - (method in plan.checks))
+            why, used = descent.run(
+                iterations, tolerance, DESCENT, tries - (method in plan.rungs.checks)
+            )
             iterations, gain = iterations - used, before - descent.best.bound
-            step = step if plan.accuracy.chi else descent.best.step
+            step = step if plan.options.chi else descent.best.step
             small = max(
-                _TOLERANCES * tolerance, step.error * (1 if method in plan.checks else _SMALL_GAIN)
+                _TOLERANCES * tolerance,
+                step.error * (1 if method in plan.rungs.checks else _SMALL_GAIN),
             )
             # Only on the infinite lattice does the gradient see gains below the energy's error.
             resolved = step.error < (_SMOOTH_RESOLVES if self._smooth else 1) * aim
@@ -288,5 +293,5 @@ def _is_new(descent: Descent, others: Sequence[Descent]) -> bool:
     return all(abs(descent.best.energy - other.best.energy) > same for other in others)
 
 
-def _suited(method: Contractor, point: Point) -> Contractor:
+def _suited(method: Contractor, point: Evaluation) -> Contractor:
     return method.suited_to(point.step.discarded) if isinstance(method, Truncating) else method

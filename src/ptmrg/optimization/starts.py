@@ -13,9 +13,8 @@ import numpy as np
 from ptmrg.errors import InputError, whole_number
 from ptmrg.measurement.sectors import Sector, TotalSz
 from ptmrg.models.hamiltonian import Hamiltonian
-from ptmrg.models.products import UNIFORM_CELL, product_states
+from ptmrg.models.products import mean_field, product_states
 from ptmrg.operators.spin import rotation, spin_matrices
-from ptmrg.operators.terms import exchange_symmetric
 from ptmrg.states.ansatz import USUAL, Ansatz
 from ptmrg.states.grading import Grading, arrows, neutral_entries, reduced
 from ptmrg.states.parameters import Parameters
@@ -97,26 +96,28 @@ def fresh(
     A `parity` is that of one site: a Z2 tensor has to have it, and a dense one prefers it. A dense
     complex tensor begins at the best product state of all, or at one with its sector's Sᶻ.
     """
-    dim, sides = hamiltonian.frame.dim, hamiltonian.frame.sides
-    # On product states, a diagonal acts as one more bond.
-    bonds = [(exchange_symmetric(t.matrix), sides(t.offset)) for t in hamiltonian.bonds]
-    whole, kept = np.sum([m for m, _ in bonds], axis=0), "u1" if symmetry == "u1" else "z2"
-    matrix = np.sum([m.real * neutral_entries(kept, dim, side) for m, side in bonds], axis=0)
-    energies, states = product_states(matrix, matrix, 0 * matrix, UNIFORM_CELL)
-    same = _ZERO * np.abs(matrix).max()
+    dim, terms = hamiltonian.space.dim, hamiltonian.all_terms
+    neutral, charged = [], []
+    for term in terms:
+        sublattices = hamiltonian.frame.sublattices(term.sites)
+        allowed = neutral_entries("u1" if symmetry == "u1" else "z2", dim, sublattices)
+        neutral.append(replace(term, matrix=term.matrix.real * allowed))
+        charged.append(replace(term, matrix=term.matrix.real * ~allowed))
+    energies, states = product_states(neutral, real=True)
+    same = _ZERO * hamiltonian.width
     unwanted = np.where(np.arange(dim) % 2 == parity, 0, np.inf if symmetry == "z2" else 2 * same)
     costs = energies[:dim] + (0 if parity is None else unwanted)
     spin = int(np.argmax(costs <= costs.min() + same))
     shape, state = (dim, *[len(charges)] * 4), states[spin, 0]
     noise = _NOISE * _noise(generator, shape, ansatz)
     # Terms that break Z2 favour one side; noise alone could send a descent down the other.
-    pull = -((whole.real - matrix) @ np.kron(state, state)).reshape(dim, dim) @ state
+    pull = -mean_field(charged, state) @ state
     if symmetry == "dense" and ansatz.complex and isinstance(sector, TotalSz):
         state = _canted(sector)
     elif symmetry == "dense" and ansatz.complex:
-        energies, states = product_states(whole + 0j, whole, 0 * whole, UNIFORM_CELL)
-        state = states[np.argmax(energies <= energies.min() + _TIED * np.abs(whole).max()), 0]
-    elif symmetry == "dense" and np.linalg.norm(pull) > _ZERO * np.abs(whole).max():
+        energies, states = product_states(terms)
+        state = states[np.argmax(energies <= energies.min() + _TIED * hamiltonian.width), 0]
+    elif symmetry == "dense" and np.linalg.norm(pull) > same:
         noise[:, 0, 0, 0, 0] = 2 * _NOISE * pull / np.linalg.norm(pull)
     array = np.zeros(shape, noise.dtype)
     array[:, 0, 0, 0, 0] = state

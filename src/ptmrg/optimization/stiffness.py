@@ -20,23 +20,27 @@ from ptmrg.contraction.choice import truncating
 from ptmrg.contraction.contractor import Contractor
 from ptmrg.contraction.state_vector import StateVector
 from ptmrg.errors import InputError
-from ptmrg.lattice import Lattice, Size
-from ptmrg.measurement.accuracy import Accuracy, Options, describe
+from ptmrg.lattice import Size
+from ptmrg.measurement.accuracy import Accuracy
 from ptmrg.measurement.conservation import checked_twist
 from ptmrg.measurement.ladder import Estimate
 from ptmrg.measurement.methods import estimate
-from ptmrg.measurement.observer import PAIR_CAUTION, Observation
-from ptmrg.measurement.setting import Setting, prepared, suited
+from ptmrg.measurement.observer import (
+    PAIR_SENSITIVITY,
+    Observation,
+    observation_of,
+    place_and_options,
+)
+from ptmrg.measurement.setting import Place, Setting, setting_with_warnings, with_shared_symmetry
 from ptmrg.mirrors import Mirrors
 from ptmrg.models.hamiltonian import Hamiltonian
 from ptmrg.models.model import Model, hamiltonian_of, lattice_for
-from ptmrg.operators.terms import width
 from ptmrg.optimization.descent import FLAT, Descent
+from ptmrg.optimization.effort import Kind, effort_for
 from ptmrg.optimization.objective import DESCENT, Journal, Objective
+from ptmrg.options import MeasureKeywords, Options
 from ptmrg.states.parameters import Parameters
 from ptmrg.states.peps import PEPS, ansatz_of, grading_of, loosened
-from ptmrg.support.aliases import Record
-from ptmrg.support.memory import memory_limit
 
 logger = logging.getLogger(__name__)
 
@@ -72,38 +76,44 @@ class _OddPart(Parameters):
         return self._all.of(tensor) @ self._basis
 
 
-def check_stiffness(model: Model, L: Size) -> Lattice:
+def check_stiffness(place: Place) -> None:
     """Raise at once if the model has no stiffness that can be computed there."""
-    lattice = lattice_for(model, L)
-    checked_twist(model, lattice, 1.0)
+    if place.twist:
+        raise InputError("the stiffness is a curvature at no twist; leave the twist out")
+    model = place.model
+    checked_twist(model, lattice_for(model, place.L), 1.0)
     if len(hamiltonian_of(model).conserved_axes) == 3:
         raise InputError(
             f"{model} has SU(2) symmetry, and its singlet answers a twist along every direction of "
             "the order, which a state projected on Sz alone does not; take ρs = c²·χ⊥ from the "
             "fits of the energy and of the tower of states"
         )
-    return lattice
 
 
 def _is_pinned(setting: Setting) -> bool:
     """Whether an anisotropy or a magnetisation holds the order in its plane."""
     (rest, field), sites = setting.hamiltonian.field_apart, setting.lattice.sites
     # Classical spins 1/2 have a susceptibility of 1/8 for a width of 1.
-    sz = setting.sector.value if setting.sector else sites * field / (8 * width(rest.bonds) or 1)
+    sz = setting.sector.value if setting.sector else sites * field / (8 * rest.width or 1)
     return rest.anisotropy * sites**2 > _PINNED or abs(sz) >= _PINNING_SZ
 
 
 def _method(state: PEPS, setting: Setting, accuracy: Accuracy) -> Contractor:
-    problem, memory = setting.problem(state), memory_limit(accuracy.max_memory)
-    if not accuracy.chi and problem.quick_and_exact(state.tensor, memory, gradient=True):
+    problem, memory = setting.problem(state), accuracy.memory
+    if not accuracy.options.chi and problem.quick_and_exact(state.tensor, memory, gradient=True):
         return StateVector()
-    chi = accuracy.chi or defaults.lowest_chi(state.D, setting.lattice.extent, True)
+    chi = accuracy.options.chi or effort_for(Kind.PROJECTED_RING, state.D).lowest_chi
     problem.require_memory(state.tensor, truncating(setting.lattice, chi), memory, gradient=True)
     return truncating(setting.lattice, chi)
 
 
 def stiffness(
-    state: PEPS, model: Model, L: Size, *, sector: float | None = None, **options: Unpack[Options]
+    state: PEPS,
+    model: Model,
+    L: Size,
+    *,
+    sector: float | None = None,
+    **options: Unpack[MeasureKeywords],
 ) -> Observation:
     """d²e/dφ² at φ = 0, with e the energy per site and φ the twist of each bond along x.
 
@@ -126,9 +136,14 @@ def stiffness(
     >>> round(stiffness(state, ptmrg.XY(), L=4, sector=0).value, 2)
     0.28
     """
-    began = time.perf_counter()
-    check_stiffness(model, L)
-    state, setting = prepared(state, model, L, sector)
+    place, checked = place_and_options(model, L, {**options, "sector": sector}, "stiffness")
+    return stiffness_of(state, place, checked)
+
+
+def stiffness_of(state: PEPS, place: Place, options: Options) -> Observation:
+    began, model = time.perf_counter(), place.model
+    check_stiffness(place)
+    state, setting = setting_with_warnings(state, *place)
     plain, own = setting.hamiltonian, ansatz_of(state)
     if not (own.mirrors & plain.mirrors).left_right:
         raise InputError("the stiffness needs a state and a model with the left–right mirror")
@@ -138,10 +153,13 @@ def stiffness(
             "this state's order lies along the twist's axis, where it cannot carry a current; "
             "optimize with a sector and the default symmetry"
         )
-    accuracy = Accuracy(**options, unit=_LOOSER * plain.unit)
+    accuracy = Accuracy(options, unit=_LOOSER * plain.unit)
 
     def mean(of: PEPS, operator: Hamiltonian, factor: float = 1.0) -> Estimate:
-        terms = [replace(t, caution=PAIR_CAUTION, matrix=factor * t.matrix) for t in operator.bonds]
+        terms = [
+            replace(t, sensitivity=PAIR_SENSITIVITY, matrix=factor * t.matrix)
+            for t in operator.all_terms
+        ]
         if not (terms := [term for term in terms if term.matrix.any()]):
             return Estimate(0.0, 0.0)
         return estimate(accuracy, of.tensor, setting.problem(of, terms))
@@ -151,12 +169,12 @@ def stiffness(
     ansatz = replace(
         own, mirrors=own.mirrors & Mirrors(False, True), complex=own.complex or not current.real
     )
-    start = loosened(suited(state, model, driven.hamiltonian), ansatz)
+    start = loosened(with_shared_symmetry(state, model, driven.hamiltonian), ansatz)
     free = _OddPart(start)
     problem = driven.problem(start).tuned(start.tensor, accuracy.aim(setting.lattice))
     objective = Objective(grading_of(start), problem, Journal((), None), free)
     descent = Descent(objective, free.of(start.tensor), _method(start, driven, accuracy), DESCENT)
-    least = _TOLERANCE * _STRENGTH**2 * width(current.bonds)
+    least = _TOLERANCE * _STRENGTH**2 * current.width
     first, why = descent.point, descent.run(defaults.MAX_ITERATIONS, least, DESCENT)[0]
     # At the optimum the state gains φ·⟨J⟩/2. The gain itself is a second opinion on that.
     moved = descent.best.step.state
@@ -168,7 +186,6 @@ def stiffness(
     weaker = mean(halfway, current, 2 / _STRENGTH)
     error = bare.error + flow.error + abs(gain - flow.value) + abs(weaker.value - flow.value)
     worst = max(bare, flow, key=lambda found: found.error)
-    fields: Record = setting.fields() | describe(worst) | {"D": state.D, "error": error}
     pinned = _is_pinned(setting)
     if not pinned:
         logger.warning(
@@ -176,6 +193,6 @@ def stiffness(
             "its order does not keep one direction, as this state's does",
             setting.lattice.label,
         )
-        fields["error"] = error + abs(bare.value)
-    fields["reliable"] = bare.reliable and flow.reliable and why == FLAT and pinned
-    return Observation(value=bare.value + flow.value, seconds=time.perf_counter() - began, **fields)
+        error += abs(bare.value)
+    found = observation_of(state, setting, worst, bare.value + flow.value, error, began)
+    return replace(found, reliable=bare.reliable and flow.reliable and why == FLAT and pinned)

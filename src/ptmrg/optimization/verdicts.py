@@ -32,16 +32,16 @@ class Optimum(NamedTuple):
 
 
 def verdict(plan: Plan, outcome: Outcome, found: Estimate) -> tuple[bool, str]:
-    last, slack = outcome.step, _TOLERANCES * plan.tolerance
+    last, slack = outcome.step, _TOLERANCES * plan.least_gain
     # At a fixed χ the error bar holds the distance to the check; otherwise the check is `found`.
-    distance = abs(found.value - last.energy) + (found.error if plan.accuracy.chi else -found.error)
+    distance = abs(found.value - last.energy) + (found.error if plan.options.chi else -found.error)
     rough = last.error > LARGEST_ERROR * width(plan.setting.hamiltonian.terms) + slack
     if not found.reliable or rough or distance > _ERRORS * last.error + slack:
         return (
             False,
             "chi was too small: a better contraction does not confirm the energy minimised",
         )
-    if outcome.why == FLAT and outcome.gain > max(found.error, plan.tolerance):
+    if outcome.why == FLAT and outcome.gain > max(found.error, plan.least_gain):
         return (
             False,
             "a restart at a larger chi still gained more than the error; allow a larger chi",

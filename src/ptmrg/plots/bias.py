@@ -13,11 +13,12 @@ from matplotlib.figure import Figure
 
 from ptmrg.errors import InputError
 from ptmrg.plots import labels, style
+from ptmrg.results.rows import ResultRecord
 from ptmrg.scaling.bias import Trend
 from ptmrg.scaling.comparison import Comparison, Quantity, comparisons
 from ptmrg.scaling.expansion import Terms
 from ptmrg.scaling.forms import Choice, chosen_form
-from ptmrg.scaling.series import Result, Sizes
+from ptmrg.scaling.series import Sizes
 
 _MOST_SIZES = 6  # in one panel; more would hide each other
 _ROOM = 0.6  # to the right of the largest D, where the bars of the bias stand
@@ -73,7 +74,7 @@ def _by_name(quantities: Iterable[Quantity]) -> list[list[Quantity]]:
 
 
 def bias_figure(
-    results: Iterable[Result],
+    results: Iterable[ResultRecord],
     *,
     form: str = "critical",
     sizes: Sizes = None,

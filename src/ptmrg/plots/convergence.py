@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 
 from ptmrg.errors import InputError, positive_number
 from ptmrg.plots import labels, style
+from ptmrg.results.rows import ResultRecord
 from ptmrg.scaling import scans
 from ptmrg.scaling.classical import exact_point
 from ptmrg.scaling.forms import CROSSING, Choice, Group
-from ptmrg.scaling.series import Result
 from ptmrg.scaling.windows import spaced
 
 logger = logging.getLogger(__name__)
@@ -56,7 +56,7 @@ def _errors(group: Group, exact: float | None, temperature: float | None) -> np.
 
 
 def dimension_error_figure(
-    results: Iterable[Result], *, exact: float | None = None, temperature: float | None = None
+    results: Iterable[ResultRecord], *, exact: float | None = None, temperature: float | None = None
 ) -> Figure:
     """`|Δσ(L) − Δσ|` against L at the critical temperature, as the paper draws it.
 

@@ -12,22 +12,22 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ptmrg.errors import InputError
-from ptmrg.files.columns import error_key
 from ptmrg.plots import labels, style
+from ptmrg.results.rows import ResultRecord
 from ptmrg.scaling import scans
-from ptmrg.scaling.series import Result, Series, Sizes, families
+from ptmrg.scaling.series import Sizes, SizeSeries, families
 from ptmrg.scaling.windows import spaced
 from ptmrg.support.names import known_name
 
 _MOST_SIZES = 8  # a sweep has every size, and more curves than colours cannot be told apart
 
 
-def _infinite(series: Series, quantity: str) -> list[scans.Point]:
-    known = series.at_infinity([quantity])
-    return [(math.inf, known[quantity], known[error_key(quantity)] or 0)] if known else []
+def _infinite(series: SizeSeries, quantity: str) -> list[scans.SizePoint]:
+    known = series.at_infinity(quantity)
+    return [(math.inf, known.value, known.error or 0)] if known else []
 
 
-def _axis(found: Sequence[Series], quantity: str, against: str | None) -> str:
+def _axis(found: Sequence[SizeSeries], quantity: str, against: str | None) -> str:
     """By default, the coupling that takes the most values."""
     rows = [series.couplings for series in found]
     keys = scans.varying_couplings(found)
@@ -40,7 +40,7 @@ def _axis(found: Sequence[Series], quantity: str, against: str | None) -> str:
 
 
 def coupling_figure(
-    results: Iterable[Result],
+    results: Iterable[ResultRecord],
     quantity: str,
     *,
     against: str | None = None,
@@ -74,6 +74,9 @@ def coupling_figure(
     >>> coupling_figure(results, "energy").axes[0].lines[0].get_ydata().tolist()
     [0.0, 0.0625, 0.25]
     """
+    results = list(results)
+    if not all(isinstance(x.get(quantity), numbers.Real | None) for x in results):
+        raise InputError(f"{quantity} is not a number in every result")
     grouped = families(scans.scan_series(results, against, quantity))
     drawn = [
         (series, points)
@@ -83,8 +86,6 @@ def coupling_figure(
     ]
     if not (found := [series for series, _ in drawn]):
         raise InputError(f"there is no {quantity} to plot")
-    if not all(isinstance(x, numbers.Real) for _, points in drawn for row in points for x in row):
-        raise InputError(f"{quantity} is not a number in every result")
     held = {L for _, points in drawn for L, *_ in points if sizes is None or L in sizes}
     if found[0].classical and len(held) > _MOST_SIZES:
         held = {*spaced(held - {math.inf})[1 - _MOST_SIZES :]}
@@ -93,7 +94,7 @@ def coupling_figure(
         words = labels.setting_words(series, found, leave_out=[key])
         sector = labels.sector_words(series) * (quantity != "gap")
         # Two models of the user's may have one label, and are still two curves.
-        rest = str(series.couplings | {key: None, "projected": series.sector is not None})
+        rest = series.key(key, "sector")
         for L, value, error in points:
             if math.isinf(L):
                 curves[tuple(words), L, Fraction(1), ""].add((series.couplings[key], value, error))
@@ -114,7 +115,7 @@ def coupling_figure(
     return figure
 
 
-def magnetization_figure(results: Iterable[Result]) -> Figure:
+def magnetization_figure(results: Iterable[ResultRecord]) -> Figure:
     """The magnetisation against the field, or whichever coupling varies.
 
     Parameters

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 
 from ptmrg.errors import InputError
 from ptmrg.plots import labels, style
+from ptmrg.results.rows import ResultRecord
 from ptmrg.scaling import scans
 from ptmrg.scaling.crossing import CrossingFit
 from ptmrg.scaling.forms import CROSSING, Choice, Group
-from ptmrg.scaling.series import Result, Sizes
+from ptmrg.scaling.series import Sizes
 from ptmrg.scaling.windows import spaced
 
 _MOST_CURVES = 7  # more hide the crossing
@@ -23,7 +24,7 @@ def _quantity_axis(quantity: str) -> str:
     return r"$L \times$ gap" if quantity == "gap" else labels.quantity_axis(quantity)
 
 
-def _groups(results: Iterable[Result]) -> list[Group]:
+def _groups(results: Iterable[ResultRecord]) -> list[Group]:
     if not (groups := CROSSING.groups(results)):
         raise InputError("there are no curves to plot")
     return [*groups]
@@ -73,7 +74,7 @@ def _found(group: Group, fit: CrossingFit) -> list[str]:
 
 
 def crossing_figure(
-    results: Iterable[Result],
+    results: Iterable[ResultRecord],
     *,
     sizes: Sizes = None,
     quantity: str | None = None,
@@ -126,7 +127,7 @@ def crossing_figure(
 
 
 def collapse_figure(
-    results: Iterable[Result], *, sizes: Sizes = None, quantity: str | None = None
+    results: Iterable[ResultRecord], *, sizes: Sizes = None, quantity: str | None = None
 ) -> Figure:
     """The points of `crossing_figure` against (coupling − critical point)·L^(1/ν).
 

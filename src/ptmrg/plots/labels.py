@@ -12,7 +12,7 @@ from ptmrg.files.columns import UNSTATED
 from ptmrg.plots import style
 from ptmrg.scaling.forms import Choice, Fit, Form, Group, Kind
 from ptmrg.scaling.scans import varying_couplings
-from ptmrg.scaling.series import Series
+from ptmrg.scaling.series import SizeSeries
 from ptmrg.support.aliases import Json
 
 logger = logging.getLogger(__name__)
@@ -102,11 +102,11 @@ def model_title(model: Model, leave_out: Collection[str] = ()) -> str:
     return ", ".join([name, *coupling_words(model, keys)])
 
 
-def _one_kind(found: Sequence[Series]) -> bool:
+def _one_kind(found: Sequence[SizeSeries]) -> bool:
     return len({(series.model or {}).get("name") for series in found}) == 1
 
 
-def title(found: Sequence[Series]) -> str:
+def title(found: Sequence[SizeSeries]) -> str:
     return model_title(found[0].model, varying_couplings(found)) if _one_kind(found) else ""
 
 
@@ -116,7 +116,7 @@ def torus(L: float, aspect: Fraction | float = 1) -> str:
     return f"$L = {L:g}$" if aspect == 1 else rf"${L:g} \times {L * float(aspect):g}$"
 
 
-def sector_words(series: Series) -> list[str]:
+def sector_words(series: SizeSeries) -> list[str]:
     if series.sector is None:
         return []
     if series.kind == "parity":
@@ -125,14 +125,20 @@ def sector_words(series: Series) -> list[str]:
     return [rf"${letter}_\mathrm{{tot}} = {value}$" if letter else f"sector {value}"]
 
 
-def _model_words(series: Series, among: Sequence[Series], leave_out: Collection[str]) -> list[str]:
+def _model_words(
+    series: SizeSeries, among: Sequence[SizeSeries], leave_out: Collection[str]
+) -> list[str]:
+    several = len({other.wave_vector for other in among} - {None}) > 1
+    wave = [series.wave_vector] if several and series.wave_vector else []
     if not _one_kind(among):
-        return [model_title(series.model, leave_out)]
+        return [model_title(series.model, leave_out), *wave]
     keys = [key for key in varying_couplings(among) if key not in leave_out]
-    return coupling_words(series.couplings, keys)
+    return coupling_words(series.couplings, keys) + wave
 
 
-def setting_words(series: Series, among: Sequence[Series], leave_out: Collection[str]) -> list[str]:
+def setting_words(
+    series: SizeSeries, among: Sequence[SizeSeries], leave_out: Collection[str]
+) -> list[str]:
     """What sets the series apart beside its tori and sector, under `full_title`."""
     several = len({other.D for other in among}) > 1
     return _model_words(series, among, leave_out) + [f"$D = {series.D}$"] * (
@@ -140,7 +146,7 @@ def setting_words(series: Series, among: Sequence[Series], leave_out: Collection
     )
 
 
-def full_title(found: Sequence[Series]) -> str:
+def full_title(found: Sequence[SizeSeries]) -> str:
     """With all that the series share."""
     first, keys = found[0], varying_couplings(found)
     words = coupling_words(first.couplings, ["twist"] * (bool(first.twist) and "twist" not in keys))
@@ -149,7 +155,7 @@ def full_title(found: Sequence[Series]) -> str:
     return ", ".join(filter(None, [title(found), *words]))
 
 
-def series_label(series: Series, among: Sequence[Series], fit: Fit | None = None) -> str:
+def series_label(series: SizeSeries, among: Sequence[SizeSeries], fit: Fit | None = None) -> str:
     """What sets the series apart, and what its fit found."""
     words = _model_words(series, among, ["twist"])
     words += [f"$L_y/L = {series.aspect}$"] * any(other.aspect != 1 for other in among)

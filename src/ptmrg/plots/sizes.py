@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from ptmrg.errors import InputError, finite_number
-from ptmrg.files.columns import QUANTITIES
 from ptmrg.plots import labels, style
+from ptmrg.results.rows import ResultRecord
 from ptmrg.scaling import forms
 from ptmrg.scaling.expansion import Terms
 from ptmrg.scaling.forms import Choice, SizeForm
-from ptmrg.scaling.series import Result, Series, Sizes
+from ptmrg.scaling.series import Sizes, SizeSeries
 from ptmrg.support.names import known_name
 
 logger = logging.getLogger(__name__)
@@ -44,12 +44,12 @@ _ENERGIES = {
 }
 
 
-def _mark_infinite(axes: Axes, view: _View, series: Series, colour: str) -> None:
+def _mark_infinite(axes: Axes, view: _View, series: SizeSeries, colour: str) -> None:
     """A star at the axis's zero, or a line where the axis has no place for it."""
     key, squared = view.form.beside[0], view.form.quantity == "m_squared"
-    if not (known := series.at_infinity([key])):
+    if not (known := series.at_infinity(key)):
         return
-    value, error = known[key], known[QUANTITIES[key]]
+    value, error = known.value, known.error
     words = [f"$D = {series.D}$"] * bool(series.D) + [r"$L = \infty$"]
     symbol = "m" if squared else r"\epsilon"
     label = f"{', '.join(words)}: ${symbol} = {labels.concise(value, error)}$"
@@ -64,7 +64,7 @@ def _mark_infinite(axes: Axes, view: _View, series: Series, colour: str) -> None
     )
 
 
-def _mark_reference(axes: Axes, view: _View, series: Series, value: float) -> None:
+def _mark_reference(axes: Axes, view: _View, series: SizeSeries, value: float) -> None:
     """A level line, or for Δσ the slope that it implies, through the largest size's point."""
     if not view.logarithmic:
         squared = view.form is forms.ORDER
@@ -99,7 +99,11 @@ def _size_axis(axes: Axes, view: _View, sizes: list[int]) -> None:
 
 
 def _against_size(
-    results: Iterable[Result], view: _View, choice: Choice, reference: float | None, residuals: bool
+    results: Iterable[ResultRecord],
+    view: _View,
+    choice: Choice,
+    reference: float | None,
+    residuals: bool,
 ) -> Figure:
     """Every sector's points, and the fit of the lowest."""
     form, key = view.form, view.form.quantity
@@ -108,7 +112,10 @@ def _against_size(
         logger.warning("only the lowest %d sectors are drawn; see --where", _MOST_SECTORS)
         groups = [group[:_MOST_SECTORS] for group in groups]
     drawn = [
-        (s, group) for group in groups for s in group if s.has(key) or s.at_infinity(form.beside)
+        (s, group)
+        for group in groups
+        for s in group
+        if s.has(key) or any(map(s.at_infinity, form.beside))
     ]
     if not (found := [series for series, _ in drawn]):
         raise InputError(f"there is no {key} to plot")
@@ -140,13 +147,13 @@ def _against_size(
         lower = style.residuals_below(axes)
         for index, columns in misses.items():
             style.points(lower, [*columns], columns[0] > 0, index, "")
-    _size_axis(axes, view, sorted({r["L"] for series in found for r in series.results}))
+    _size_axis(axes, view, sorted({int(row.L) for series in found for row in series.rows}))
     style.legend_anywhere(figure)
     return figure
 
 
 def energy_figure(
-    results: Iterable[Result],
+    results: Iterable[ResultRecord],
     *,
     form: str = "critical",
     sizes: Sizes = None,
@@ -186,7 +193,7 @@ def energy_figure(
 
 
 def dimension_figure(
-    results: Iterable[Result],
+    results: Iterable[ResultRecord],
     *,
     sizes: Sizes = None,
     reference: float | None = None,
@@ -219,7 +226,7 @@ def dimension_figure(
 
 
 def decay_figure(
-    results: Iterable[Result],
+    results: Iterable[ResultRecord],
     *,
     sizes: Sizes = None,
     reference: float | None = None,
@@ -251,7 +258,7 @@ def decay_figure(
 
 
 def order_figure(
-    results: Iterable[Result],
+    results: Iterable[ResultRecord],
     *,
     sizes: Sizes = None,
     terms: Terms | None = None,
@@ -286,7 +293,7 @@ def order_figure(
 
 
 def stiffness_figure(
-    results: Iterable[Result],
+    results: Iterable[ResultRecord],
     *,
     sizes: Sizes = None,
     terms: Terms | None = None,

@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ptmrg.plots import labels, style
-from ptmrg.scaling.series import Result, Series
+from ptmrg.results.rows import ResultRecord
+from ptmrg.scaling.series import SizeSeries
 from ptmrg.scaling.staircase import MagnetizationCurve, magnetization_curve
 
 _MARGIN = 0.08  # the share of the axis that shows a saturated plateau
@@ -21,7 +22,7 @@ def _ends(curve: MagnetizationCurve, margin: float) -> tuple[float, float]:
     return start, last + margin * (curve.magnetizations[-1] == spin)
 
 
-def plot_magnetization_curve(records: Iterable[Result]) -> Figure:
+def plot_magnetization_curve(records: Iterable[ResultRecord]) -> Figure:
     """The staircase m(h) of each torus, from `ptmrg.scaling.magnetization_curve`.
 
     Parameters
@@ -42,7 +43,7 @@ def plot_magnetization_curve(records: Iterable[Result]) -> Figure:
     'field $h$'
     """
     curves = magnetization_curve(records)
-    found = [Series(curve.model, curve.D, [], twist=curve.twist) for curve in curves]
+    found = [SizeSeries(model=curve.model, D=curve.D, twist=curve.twist) for curve in curves]
     names = "field $h$", r"magnetisation $m = S^z_\mathrm{tot} / N$"
     figure, (axes,) = style.panels(*names, title=labels.full_title(found))
     margin = _MARGIN * max(abs(field) for curve in curves for field in curve.fields)

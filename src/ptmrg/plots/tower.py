@@ -9,17 +9,18 @@ from matplotlib.figure import Figure
 
 from ptmrg.errors import InputError
 from ptmrg.plots import labels, style
+from ptmrg.results.rows import ResultRecord
 from ptmrg.scaling import levels
 from ptmrg.scaling.expansion import Terms
 from ptmrg.scaling.forms import TOWER, Choice
-from ptmrg.scaling.series import Result, Sizes
+from ptmrg.scaling.series import Sizes
 from ptmrg.scaling.tower import spin_squared
 
 _SPINS = {"spin": "$S(S+1)$", "sz": "$(S^z)^2$"}
 
 
 def tower_figure(
-    results: Iterable[Result],
+    results: Iterable[ResultRecord],
     *,
     sizes: Sizes = None,
     terms: Terms | None = None,

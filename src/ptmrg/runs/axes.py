@@ -135,7 +135,7 @@ def sectors_on(sectors: Sectors, model: Model, L: int | str) -> list[float]:
         return sectors
     if (kind := sector_kind(model)) is None:
         raise InputError(f"{model} has no symmetry, and so no sector")
-    twice = 2 if kind is Parity else (hamiltonian_of(model).frame.dim - 1) * Lattice.of(L).sites
+    twice = 2 if kind is Parity else (hamiltonian_of(model).space.dim - 1) * Lattice.of(L).sites
     return [
         n / 2 if n % 2 else n // 2 for n in range(twice % 2, min(twice, 4 * MOST_POINTS) + 1, 2)
     ]

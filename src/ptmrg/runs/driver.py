@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ptmrg.errors import InputError, PtmrgError, whole_number
 from ptmrg.files.reading import naming, read_settings
-from ptmrg.runs import checks
+from ptmrg.runs.checks import Plans, plan_scan
 from ptmrg.runs.engine import Engine, Listener
 from ptmrg.runs.folder import OpenFolder, opened
 from ptmrg.runs.optimizations import Optimizations
@@ -23,26 +23,27 @@ from ptmrg.support.writing import PathLike
 logger = logging.getLogger(__name__)
 
 
-def _engine(scan: AnyScan, folder: OpenFolder, *listeners: Listener) -> Engine:
+def _engine(scan: AnyScan, plans: Plans, folder: OpenFolder, *listeners: Listener) -> Engine:
     if isinstance(scan, Scan):
-        return Optimizations(scan, folder, *listeners)
+        return Optimizations(scan, plans, folder, *listeners)
     return Sweeps(scan, folder, *listeners)
 
 
 def execute(scans: Mapping[Path, AnyScan], on_step: Listener, on_result: Listener) -> list[Record]:
     """Run each scan in its folder. Whatever can be refused is refused before the first starts."""
+    plans: dict[Path, Plans] = {folder: {} for folder in scans}
     for folder, scan in scans.items():
         with naming(f"part {folder.name}") if len(scans) > 1 else contextlib.nullcontext():
             if isinstance(scan, Scan):
-                checks.check(scan)
+                plans[folder] = plan_scan(scan)
             else:
                 scan.check()
     results, failures = [], []
     with contextlib.ExitStack() as stack:
-        engines = {
-            path: _engine(scan, stack.enter_context(opened(path, scan.fixed)), on_step, on_result)
-            for path, scan in scans.items()
-        }
+        engines = {}
+        for path, scan in scans.items():
+            held = stack.enter_context(opened(path, scan.fixed))
+            engines[path] = _engine(scan, plans[path], held, on_step, on_result)
         for folder, engine in engines.items():
             if len(scans) > 1:
                 logger.info("part %s", folder.name)

@@ -14,7 +14,7 @@ from ptmrg.runs.folder import OpenFolder
 from ptmrg.runs.forecast import Cost
 from ptmrg.runs.local import InProcess, Pool, Processes
 from ptmrg.runs.outlook import Outlook
-from ptmrg.runs.request import Request
+from ptmrg.runs.request import ScanRequest
 from ptmrg.runs.tasks import ENDINGS, Task
 from ptmrg.support.aliases import Json, Record
 
@@ -29,7 +29,7 @@ class Engine(abc.ABC):
     """The only writer of a run folder, so workers need no disk. A subclass knows the points."""
 
     def __init__(
-        self, request: Request, folder: OpenFolder, on_step: Listener, on_result: Listener
+        self, request: ScanRequest, folder: OpenFolder, on_step: Listener, on_result: Listener
     ) -> None:
         self._request, self._folder = request, folder
         self._on_step = on_step or (lambda step: None)

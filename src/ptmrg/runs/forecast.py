@@ -7,20 +7,21 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ptmrg import defaults
 from ptmrg.contraction.choice import truncating
 from ptmrg.contraction.contractor import Contractor, chi_of
 from ptmrg.contraction.ctmrg.closure import CTMRG
+from ptmrg.contraction.rungs import first_chi, rungs
 from ptmrg.contraction.state_vector import StateVector
 from ptmrg.contraction.winding.closure import FIRST_CHI, Winding
 from ptmrg.contraction.winding.evidence import CYLINDERS, PLANE
 from ptmrg.lattice import Lattice
 from ptmrg.measurement.accuracy import Accuracy
-from ptmrg.measurement.ladder import rungs
 from ptmrg.measurement.problem import Problem
 from ptmrg.operators.terms import has_diagonals
+from ptmrg.optimization.effort import Kind, effort_for
 from ptmrg.optimization.plan import Plan
 from ptmrg.states.peps import PEPS
 
@@ -37,6 +38,7 @@ _PER_START, _PER_RUNG = 45, 15
 _EXACT_PER_START, _EXACT_DESCENT = (30, 80), (60, 250)
 # The χ that a measurement usually ends with, over D². A frustrated plane needs a multiple of it.
 _USUAL_PLANE, _USUAL_RING, _FRUSTRATED = 6, 21, 2.5
+_PLANE_PASSES = 3  # each rung of a plane costs this many times its least work
 SHARED = 0.1  # of a measurement's time, for a size that finds its contractions already made
 _RING_FOLLOWS = 10  # on a smaller side, the ring often follows a winding expansion
 
@@ -82,20 +84,28 @@ def _usual_top(state: PEPS, problem: Problem, ring: bool) -> float:
 def _expansion_cost(state: PEPS, problem: Problem, accuracy: Accuracy) -> Cost:
     """The first rung, about as much again for the rotated planes, and the plane's own ladder."""
     ket, method = state.tensor, Winding(FIRST_CHI)
-    first = 0.1 * state.D * problem.networks + 2 * problem.seconds(ket, method, CYLINDERS)
-    plane = method.raised(CYLINDERS).at(round(_usual_top(state, problem, False)))
-    later = first + 4 * problem.seconds(ket, plane, PLANE)
     budget = accuracy.expansion_budget(state.D, problem.terms)
-    memory = min(problem.peak_bytes(ket, plane), budget.memory)
-    return Cost(first + min(later, budget.seconds), memory)
+    first = 0.1 * state.D * problem.networks + 2 * problem.seconds(ket, method, CYLINDERS)
+    seconds, method = 2 * first, method.raised(CYLINDERS)
+    while (higher := method.raised(PLANE)).chi <= _usual_top(state, problem, False):
+        more = _PLANE_PASSES * problem.seconds(ket, higher, PLANE)
+        if seconds + more > budget.seconds or problem.peak_bytes(ket, higher) > budget.memory:
+            break
+        seconds, method = seconds + more, higher
+    if problem.networks > 2 and not accuracy.options.chi:
+        # From D=5 the angles of a sector seldom reach the tolerance before the time is up.
+        seconds = max(seconds, budget.seconds * min(1, (state.D / 5) ** 5))
+    return Cost(seconds, problem.peak_bytes(ket, method))
 
 
 def _ladder_cost(state: PEPS, problem: Problem, accuracy: Accuracy) -> Cost:
     """χ rises to its usual end, or until the time is up."""
     lattice, total = problem.lattice, _NOTHING
     budget = accuracy.budget(lattice, state.D)
-    top = max(_usual_top(state, problem, not lattice.infinite), accuracy.chi or 0)
-    for count, chi in enumerate(itertools.takewhile(lambda chi: chi <= top, rungs(state.D))):
+    top = max(_usual_top(state, problem, not lattice.infinite), accuracy.options.chi or 0)
+    for count, chi in enumerate(
+        itertools.takewhile(lambda chi: chi <= top, rungs(first_chi(state.D)))
+    ):
         more = _contraction(state, problem, truncating(lattice, chi))
         spent = more.memory > budget.memory or total.seconds + more.seconds > budget.seconds
         if spent and count >= 2:
@@ -106,43 +116,46 @@ def _ladder_cost(state: PEPS, problem: Problem, accuracy: Accuracy) -> Cost:
 
 def measurement_cost(state: PEPS, problem: Problem, accuracy: Accuracy) -> Cost:
     ket, lattice = state.tensor, problem.lattice
-    if accuracy.exact:
+    if accuracy.options.exact:
         return _contraction(state, problem, accuracy.first(ket, lattice))
-    if not accuracy.chi and problem.quick_and_exact(ket, accuracy.budget(lattice, state.D).memory):
+    if not accuracy.options.chi and problem.quick_and_exact(
+        ket, accuracy.budget(lattice, state.D).memory
+    ):
         return _contraction(state, problem, StateVector())
     if not accuracy.expands(lattice, state.D):
         return _ladder_cost(state, problem, accuracy)
     cost = _expansion_cost(state, problem, accuracy)
-    follows = accuracy.free(lattice) and min(lattice.shape) < _RING_FOLLOWS
+    follows = accuracy.may_choose_method(lattice) and min(lattice.shape) < _RING_FOLLOWS
     return cost + _ladder_cost(state, problem, accuracy) if follows else cost
 
 
 def _exact_search(plan: Plan, problem: Problem) -> Cost:
-    above = plan.D > 2
-    starts = len(plan.splits) * (defaults.STARTS if above else 1)
-    starts = plan.samples if plan.D == 3 and has_diagonals(problem.terms) else starts
-    starts = starts if plan.starts is None else plan.starts * len(plan.splits)
+    above, effort, splits = plan.D > 2, plan.rungs.effort, len(plan.family.own_charges)
+    starts = splits * effort.starts
+    starts = effort.samples if effort.samples and has_diagonals(problem.terms) else starts
+    starts = starts if plan.options.starts is None else plan.options.starts * splits
     count = starts * _EXACT_PER_START[above] + min(_EXACT_DESCENT[above], plan.max_iterations)
-    return _gradient(plan.shape, problem, plan.methods[0]) * count
+    return _gradient(plan.shape, problem, plan.rungs.methods[0]) * count
 
 
 def _one_search(plan: Plan) -> Cost:
-    if plan.large:  # a descent at the size itself is the exception
-        return _one_search(replace(plan.infinite or replace(plan, methods=plan.planes), planes=[]))
+    if plan.plane_rungs:  # a descent at the size itself is the exception
+        own = replace(plan, rungs=plan.plane_rungs, plane_rungs=None)
+        return _one_search(plan.on_infinite_lattice() or own)
     state, problem = plan.shape, plan.setting.problem(plan.shape)
-    if chi_of(plan.methods[0]) is None:
+    if chi_of(plan.rungs.methods[0]) is None:
         return _exact_search(plan, problem)
     plane = problem.without_sector().on(Lattice.of(math.inf))
-    lowest = CTMRG(defaults.lowest_chi(plan.D, math.inf, False))
-    starts = max(len(plan.family.kinds), defaults.STARTS if problem.lattice.infinite else 1)
+    lowest = CTMRG(effort_for(Kind.PLANE, plan.D).lowest_chi)
+    starts = max(len(plan.family.charges), 2 if problem.lattice.infinite else 1)
     total = _gradient(state, plane, lowest) * (starts * _PER_START)
     # A state that is easy to contract stops at the second χ.
     hard = has_diagonals(problem.terms) and plan.D > 2
-    climbed = [*plan.methods, *plan.checks] if hard else plan.methods[:2]
+    climbed = [*plan.rungs.methods, *plan.rungs.checks] if hard else plan.rungs.methods[:2]
     for method in climbed:
         total += _gradient(state, problem, method) * min(_PER_RUNG, plan.max_iterations + 1)
     return total
 
 
-def search_cost(plan: Plan) -> Cost:
-    return sum(map(_one_search, plan.rivals), _one_search(plan))
+def search_cost(plans: Sequence[Plan]) -> Cost:
+    return sum(map(_one_search, plans), _NOTHING)

@@ -9,18 +9,18 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ptmrg import defaults
+from ptmrg.errors import ResourceError
 from ptmrg.files.states import state_document
-from ptmrg.optimization.plan import make_plan
+from ptmrg.results.records import with_gaps
 from ptmrg.runs import checks
 from ptmrg.runs.engine import Engine, Listener
 from ptmrg.runs.folder import OpenFolder, require_same
 from ptmrg.runs.forecast import SHARED, Cost, measurement_cost, search_cost
-from ptmrg.runs.gaps import with_gaps
 from ptmrg.runs.points import Point, parents
 from ptmrg.runs.scan import Scan
 from ptmrg.runs.shared_states import chained, share_of
 from ptmrg.runs.storage import PointFiles
-from ptmrg.runs.work import Optimization, arguments
+from ptmrg.runs.work import Optimization
 from ptmrg.support.aliases import Json, Record
 
 logger = logging.getLogger(__name__)
@@ -59,21 +59,27 @@ def _admit(folder: Path, scan: Scan) -> list[Point]:
 
 class Optimizations(Engine):
     def __init__(
-        self, scan: Scan, folder: OpenFolder, on_step: Listener, on_result: Listener
+        self,
+        scan: Scan,
+        plans: checks.Plans,
+        folder: OpenFolder,
+        on_step: Listener,
+        on_result: Listener,
     ) -> None:
         super().__init__(scan, folder, on_step, on_result)
-        self._scan, held = scan, _admit(folder.path, scan)
+        self._scan, self._plans, held = scan, plans, _admit(folder.path, scan)
         self._points = {point.name: point for point in scan.points}
         self._files = {p.name: PointFiles(folder.path / p.name) for p in [*held, *scan.points]}
         # Earlier runs' states serve as starts too, unless the user has named one.
         earlier = {p.name: p for p in held if scan.start is None and self._has_state(p.name)}
         known = earlier | self._points
-        closure = scan.options.get("closure")
         self._shares = {
-            n: share_of(p, closure) if scan.start_from else None for n, p in known.items()
+            n: share_of(p, scan.options) if scan.start_from else None for n, p in known.items()
         }
         # The smallest torus goes first, since it needs the most of the contractions.
-        order = sorted(known, key=lambda name: (not self._has_state(name), known[name].place["L"]))
+        order = sorted(
+            known, key=lambda name: (not self._has_state(name), known[name].position["L"])
+        )
         self._parents = chained(
             parents(known.values(), scan.start_from, scan.leader)
             | dict.fromkeys(filter(self._has_state, known)),  # a finished point waits for nothing
@@ -96,21 +102,21 @@ class Optimizations(Engine):
         return not self._missing(self._points[name])
 
     def _share_out(self, todo: Mapping[str, str | None]) -> int:
-        workers, memory = checks.share_out(self._scan, todo)
-        self._options = self._scan.options | {"max_memory": memory}
+        workers, memory = checks.share_out(self._scan, self._plans, todo)
+        self._options = dataclasses.replace(self._scan.options, max_memory=memory)
         return workers
 
     def _cost(self, name: str) -> Cost:
         """An extra counts as much as the final measurement."""
-        point = self._points[name]
-        plan = make_plan(**arguments(point, self._options), start=self._scan.start)
-        missing = self._missing(point)
+        if not (plans := self._plans[name]):
+            raise ResourceError("this machine has too little memory to plan the point")
+        plan, missing = plans[0], self._missing(self._points[name])
         final = measurement_cost(plan.shape, plan.setting.problem(plan.shape), plan.accuracy)
         descents = {"result", "stiffness"}.intersection(missing)
         parent, share = self._parents[name], self._shares[name]
         if share is not None and parent is not None and self._shares[parent] == share:
             return final * SHARED * len(missing)
-        return search_cost(plan) * len(descents) + final * len(missing)
+        return search_cost(plans) * len(descents) + final * len(missing)
 
     def _begin(self, point: Point) -> None:
         """From the nearest ancestor that did not fail."""
@@ -202,6 +208,6 @@ class Optimizations(Engine):
         """A descent converges m only if it can resolve a small part of the field's energy."""
         if not (field := self._points[name].model.get("longitudinal")):
             return {}
-        tolerance = self._options.get("tolerance", defaults.OPTIMIZE_TOLERANCE)
+        tolerance = self._options.least_gain or defaults.LEAST_GAIN
         resolution = max(self._files[name].result()["error"], tolerance)
         return {"magnetization_resolved": field * magnetization / 2 > _RESOLVED * resolution}

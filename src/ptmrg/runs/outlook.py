@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from time import monotonic
 from typing import TypeVar
 
@@ -30,6 +31,16 @@ def _spelt(seconds: float) -> str:
     unit, size = ("h", 3600) if seconds > 7200 else ("min", 60) if seconds > 90 else ("s", 1)
     value = max(seconds / size, 1)
     return f"{round(value, -int(math.log10(value))):.0f} {unit}"
+
+
+class _Listener(logging.Handler):
+    def __init__(self, on_progress: Callable[[], None]) -> None:
+        super().__init__()
+        self._on_progress = on_progress
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno == logging.INFO:
+            self._on_progress()
 
 
 class Outlook:
@@ -73,6 +84,19 @@ class Outlook:
         for outcome in outcomes:
             yield outcome
             self.update()
+        self.end(name)
+
+    @contextlib.contextmanager
+    def measuring(self, name: Hashable) -> Iterator[None]:
+        """Each χ that a measurement reports is a chance to say what is left."""
+        talker, listener = logging.getLogger("ptmrg.measurement"), _Listener(self.update)
+        self.update()
+        self.begin(name)
+        talker.addHandler(listener)
+        try:
+            yield
+        finally:
+            talker.removeHandler(listener)
         self.end(name)
 
     def update(self) -> None:

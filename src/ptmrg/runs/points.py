@@ -10,21 +10,19 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from ptmrg import defaults
 from ptmrg.files.columns import INFINITE
 from ptmrg.lattice import Lattice
+from ptmrg.measurement.setting import Place
+from ptmrg.models.registry import model_from_settings
+from ptmrg.optimization.effort import effort_for, truncating_kind
+from ptmrg.optimization.plan import Request
+from ptmrg.options import Options
+from ptmrg.states.peps import PEPS
 from ptmrg.support.aliases import Json, Record
 
 AXES = ("chi", "L", "D")
 LATER = {"sector": None, "twist": 0.0}
 """The settings that early points lack, and what they had instead."""
-
-
-def sides(L: Json) -> Record:
-    """A result's size: the columns, and the rows of a rectangle."""
-    if (lattice := Lattice.of(L)).infinite:
-        return {"L": INFINITE, "Ly": None}
-    return {"L": lattice.columns, "Ly": None if lattice.square else lattice.rows}
 
 
 def digest(data: Json) -> str:
@@ -88,11 +86,28 @@ class Point:
         return self.name_in(None), self.sector is None
 
     @functools.cached_property
-    def place(self) -> dict[str, float]:
+    def position(self) -> dict[str, float]:
         """Where it lies on each of the `AXES`."""
-        L, projected = Lattice.of(self.L).extent, self.sector is not None
-        reach = self.chi or self.max_chi or defaults.max_chi(self.D, L, projected)
-        return {"chi": reach, "L": L, "D": self.D}
+        effort = effort_for(truncating_kind(self.infinite, self.sector is not None), self.D)
+        reach = self.chi or self.max_chi or effort.top_chi
+        return {"chi": reach, "L": Lattice.of(self.L).extent, "D": self.D}
+
+    def options(self, shared: Options) -> Options:
+        """The scan's options, with this point's own."""
+        return dataclasses.replace(
+            shared,
+            chi=self.chi,
+            max_chi=self.max_chi,
+            seed=self.seed,
+            split=None if self.split is None else {pair[0]: pair[1] for pair in self.split},
+            closure=None if self.infinite else shared.closure,  # only a torus has one
+        )
+
+    def request(self, shared: Options, start: PEPS | None) -> Request:
+        place = Place(
+            model_from_settings(self.model), Lattice.of(self.L).L, self.sector, self.twist
+        )
+        return Request(place, self.D, start, self.options(shared))
 
     def line(self, axis: str) -> tuple[str | float | None, ...]:
         """What the points share that it can follow along that axis."""
@@ -122,9 +137,9 @@ def parents(
         if sector not in (None, point.sector) and point.name_in(sector) in names:
             return point.name_in(sector)
         for axis in axes:
-            below = [p for p in lines[point.line(axis)] if p.place[axis] < point.place[axis]]
+            below = [p for p in lines[point.line(axis)] if p.position[axis] < point.position[axis]]
             if below:
-                return max(below, key=lambda p: (p.place[axis], p.place["chi"], p.name)).name
+                return max(below, key=lambda p: (p.position[axis], p.position["chi"], p.name)).name
         return None
 
     return {point.name: parent(point) for point in points}

@@ -15,7 +15,7 @@ _MOST_WORKERS = 1024  # more than any one machine has cores for
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class ScanRequest:
     points: Sequence[Named]
     fixed: Record  # what a folder must already agree with
     out: Path | None
@@ -49,7 +49,7 @@ def flag_of(table: Record, name: str) -> bool | None:
 
 
 def placement(table: Record, base: Path) -> Record:
-    """A `Request`'s folder and workers."""
+    """A `ScanRequest`'s folder and workers."""
     workers = table.get("workers")
     return {
         "out": path_of("out", table["out"], base) if "out" in table else None,

@@ -10,7 +10,7 @@ from ptmrg.errors import InputError
 from ptmrg.files.reading import naming
 from ptmrg.files.tables import read_table
 from ptmrg.models.registry import flattened
-from ptmrg.runs.gaps import with_gaps
+from ptmrg.results.records import with_gaps
 from ptmrg.runs.points import couplings
 from ptmrg.runs.storage import PointFiles, read_document
 from ptmrg.runs.sweeps import longer, sweeps_below

@@ -8,19 +8,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from ptmrg.contraction.guard import LARGEST_CHI
 from ptmrg.errors import InputError, whole_number
 from ptmrg.files.columns import INFINITE
 from ptmrg.files.reading import is_settings_file, lowered, naming, read_model
 from ptmrg.files.states import load_state, state_document
 from ptmrg.files.stored import state_path
-from ptmrg.lattice import PATTERNS
 from ptmrg.measurement.conservation import sector_kind
 from ptmrg.measurement.sectors import TotalSz
 from ptmrg.models.model import Model, settings_of
 from ptmrg.models.registry import COUPLINGS, model_from_settings
+from ptmrg.options import InScan, Options, Use, options_for
+from ptmrg.results.extras import require_torus
 from ptmrg.runs.axes import (
     ALL,
     MOST_POINTS,
@@ -33,35 +32,23 @@ from ptmrg.runs.axes import (
     values,
     whole_numbers,
 )
-from ptmrg.runs.observed import require_torus
 from ptmrg.runs.points import AXES, Point, digest, model_label
-from ptmrg.runs.request import Request, flag_of, path_of, placement, scan_table
+from ptmrg.runs.request import ScanRequest, flag_of, path_of, placement, scan_table
 from ptmrg.states.peps import LARGEST_D, PEPS
 from ptmrg.support.aliases import Json, Record
 from ptmrg.support.names import known_name
 
-_CHOICES = {
-    "symmetry": ("z2", "u1", "dense"),
-    "mirrors": ("square", "both", "left-right", "up-down", "none", "auto"),
-    "dtype": ("real", "complex"),
-    "pattern": (*PATTERNS, "stripes"),
-    "closure": ("ring", "winding"),
-}
-SHAPING = (*_CHOICES, "starts", "tolerance", "max_iterations")
-"""Options of `optimize` that shape the results, so that one folder has one value of each."""
-LIMITS = ("max_seconds", "max_memory")
+_OPTIONS = options_for(Use.OPTIMIZE)
 _OPTIONAL = (
-    *("D", "chi", "max_chi", "seed", "sector", "split", "start", "symmetrize", "start_from"),
-    *SHAPING,
-    *LIMITS,
-    *("twist", "confirm", "magnetization", "structure_factor", "stiffness"),
+    *("D", "sector", "twist", "start", "symmetrize", "start_from", *_OPTIONS),
+    *("confirm", "magnetization", "structure_factor", "stiffness"),
 )
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scan(Request):
+class Scan(ScanRequest):
     points: list[Point]
-    options: Record  # keywords of `optimize` that all points share
+    options: Options  # those that all points share
     start: PEPS | None
     start_from: list[str]
     confirm: list[int | str]
@@ -161,9 +148,18 @@ def _start(table: Record, base: Path) -> PEPS | None:
     return load_state(path, symmetrize=symmetrize, mirrors=mirrors, pattern=pattern)
 
 
-def _fixed(options: Record, models: list[Model], usual: bool) -> Record:
+def _shared_options(table: Record) -> Options:
+    keywords = [key for key, option in _OPTIONS.items() if option.in_scan is not InScan.AXIS]
+    given = {key: table[key] for key in keywords if key in table}
+    if str(given.get("mirrors")).strip().lower() == "auto":  # that was for reading the start
+        del given["mirrors"]
+    return Options.of(given, Use.OPTIMIZE)
+
+
+def _fixed(options: Options, models: list[Model], usual: bool) -> Record:
     """A start or a sector changes the default symmetry, which is otherwise the `usual` one."""
-    fixed = {key: options.get(key) for key in SHAPING}
+    given = options.keywords(Use.OPTIMIZE)
+    fixed = {key: given.get(key) for key, x in _OPTIONS.items() if x.in_scan is InScan.SHAPING}
     # Naming the default symmetry is the same request as leaving it out.
     if usual and {model.symmetries[0] for model in models} == {fixed["symmetry"]}:
         fixed["symmetry"] = None
@@ -223,13 +219,7 @@ def parse_scan(settings: Json, base: Path = Path(), *, single: bool = False) -> 
         for model, own in itertools.groupby(places, lambda place: place[0])
         for seed, D, chi, max_chi, twist, (_, L, sector) in itertools.product(*axes, list(own))
     ]
-    options = {key: table[key] for key in (*SHAPING, *LIMITS) if key in table}
-    options = {k: v.item() if isinstance(v, np.generic) else v for k, v in options.items()}
-    options |= {
-        k: known_name(k, options[k], names) for k, names in _CHOICES.items() if k in options
-    }
-    if options.get("mirrors") == "auto":  # that was for reading the start
-        del options["mirrors"]
+    options = _shared_options(table)
     start_from = [known_name("start_from", x, AXES) for x in values(table.get("start_from", AXES))]
     fixed: Record = {"command": "optimize" if single else "run"}
     fixed |= _fixed(options, models, start is None and not sectors)

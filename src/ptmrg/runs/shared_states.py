@@ -11,13 +11,13 @@ from ptmrg.measurement.sectors import TotalSz
 from ptmrg.models.registry import model_from_settings
 from ptmrg.optimization.choices import REAL_SZ
 from ptmrg.optimization.plan import is_large
+from ptmrg.options import Options
 from ptmrg.runs.points import Point
 
 
-def share_of(point: Point, closure: str | None) -> Hashable:
+def share_of(point: Point, options: Options) -> Hashable:
     """What such points have in common, or `None` for a point that has its own search."""
-    limited = point.chi is not None or point.max_chi is not None
-    if not is_large(Lattice.of(point.L), point.D, closure, limited):
+    if not is_large(Lattice.of(point.L), point.D, point.options(options)):
         return None
     # The infinite lattice would not keep a magnetisation.
     far = abs(point.sector or 0) > REAL_SZ

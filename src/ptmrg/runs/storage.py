@@ -14,7 +14,8 @@ from ptmrg.files.columns import INFINITE
 from ptmrg.files.reading import decode, naming, parse_json, read_bytes, versioned
 from ptmrg.files.states import load_state, state_from_document
 from ptmrg.optimization.verdicts import ON_INFINITE, ON_TORUS
-from ptmrg.runs.points import LATER, Point, sides
+from ptmrg.results.records import sides
+from ptmrg.runs.points import LATER, Point
 from ptmrg.states.ansatz import USUAL
 from ptmrg.states.peps import PEPS
 from ptmrg.support.aliases import Record

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ptmrg.classical.driver import SCHEMES, Source, sweep
-from ptmrg.classical.models import Clock, Ising, Model, Potts, SixVertex, site_of
+from ptmrg.classical.models import ClassicalModel, Clock, Ising, Potts, SixVertex, site_of
 from ptmrg.errors import InputError, positive_number, whole_number
 from ptmrg.files.columns import INFINITE
 from ptmrg.files.reading import keyed, lowered
@@ -18,7 +18,7 @@ from ptmrg.lattice import is_infinite
 from ptmrg.networks.given import checked_site
 from ptmrg.runs.axes import MOST_POINTS, filled, whole_numbers
 from ptmrg.runs.forecast import BASE_BYTES, SECONDS_PER_BYTE, Cost
-from ptmrg.runs.request import Request, flag_of, placement, scan_table
+from ptmrg.runs.request import ScanRequest, flag_of, placement, scan_table
 from ptmrg.runs.tasks import Tell
 from ptmrg.support.aliases import Json, Record
 from ptmrg.support.names import known_name
@@ -44,7 +44,11 @@ def is_classical(settings: Json) -> bool:
     if isinstance(model, Mapping):
         name = lowered(model, "the model").get("name")
     only_classical = str(name).strip().lower() in MODELS.keys() - {"ising"}
-    return isinstance(model, Model) or only_classical or bool(table.keys() & {"temperature", "t"})
+    return (
+        isinstance(model, ClassicalModel)
+        or only_classical
+        or bool(table.keys() & {"temperature", "t"})
+    )
 
 
 def classical_model(settings: Json) -> Builtin:
@@ -134,7 +138,7 @@ class Sweep:
 
 
 @dataclass(frozen=True, kw_only=True)
-class TemperatureScan(Request):
+class TemperatureScan(ScanRequest):
     points: list[Sweep]
 
     def check(self) -> None:

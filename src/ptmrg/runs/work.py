@@ -5,44 +5,42 @@ from __future__ import annotations
 import dataclasses
 import math
 import time
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from typing import cast
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 
 from ptmrg.contraction.choice import WINDING
 from ptmrg.contraction.winding.closure import Winding
 from ptmrg.errors import ContractionError, InputError
-from ptmrg.files.records import strict
 from ptmrg.files.states import state_document, state_from_document
 from ptmrg.lattice import Lattice
 from ptmrg.measurement.conservation import sector_kind
-from ptmrg.measurement.energy import measure
+from ptmrg.measurement.energy import measure_at
 from ptmrg.measurement.levels import measure_sectors
-from ptmrg.models.model import Model
-from ptmrg.models.registry import model_from_settings
-from ptmrg.optimization.driver import Result, optimize
+from ptmrg.optimization.driver import Result, optimize_request
 from ptmrg.optimization.objective import Step
+from ptmrg.optimization.plan import Request
 from ptmrg.optimization.verdicts import ON_INFINITE
-from ptmrg.runs.gaps import SHARED
-from ptmrg.runs.observed import magnetization_fields, stiffness_fields, structure_fields
-from ptmrg.runs.points import Point, digest, sides
-from ptmrg.runs.scan import LIMITS
+from ptmrg.options import Options
+from ptmrg.results.extras import Extras, observe
+from ptmrg.results.records import observed_record, record_of
+from ptmrg.results.rows import SHARED
+from ptmrg.runs.points import Point, digest
 from ptmrg.runs.storage import versions
 from ptmrg.runs.tasks import Tell
 from ptmrg.states.peps import PEPS, ansatz_of
 from ptmrg.support.aliases import Record
 
-_OBSERVED: dict[str, Callable[..., Record]] = {
-    "magnetization": magnetization_fields,
-    "structure_factor": structure_fields,
-    "stiffness": stiffness_fields,
+_OBSERVED = {
+    "magnetization": Extras(magnetization=True),
+    "structure_factor": Extras(structure_factor=True),
+    "stiffness": Extras(stiffness=True),
 }
 
 
 @dataclass(frozen=True, kw_only=True)
 class Optimization:
     point: Point
-    options: Record
+    options: Options
     state: Record | None  # the start, or the result if the point is `optimized` already
     optimized: bool
     history: list[Record]
@@ -58,24 +56,11 @@ class Optimization:
     def run(self, tell: Tell) -> None:
         """Tells each "step", the "result", and each extra under its name."""
         state = None if self.state is None else state_from_document(self.state)
+        request = self.point.request(self.options, state)
         if state is None or not self.optimized:
-            state = _optimized(self, state, tell)
+            state = _optimized(self, request, tell)
         for name in self.extras:
-            tell(name, _extra(name, self, state))
-
-
-def arguments(point: Point, options: Record) -> Record:
-    """The keywords of `optimize`, but for the start."""
-    split = None if point.split is None else {pair[0]: pair[1] for pair in point.split}
-    keys = ("L", "D", "sector", "twist", "chi", "max_chi", "seed")
-    own = {key: getattr(point, key) for key in keys}
-    own |= options | ({"closure": None} if point.infinite else {})  # only a torus has one
-    return {"model": model_from_settings(point.model), "split": split, **own}
-
-
-def _plain(instance: Step | Result) -> Record:
-    values = {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance)}
-    return strict(values) | sides(instance.L) | {"state": state_document(instance.state)}
+            tell(name, _extra(name, request, state))
 
 
 def _step(record: Record) -> Step:
@@ -87,38 +72,29 @@ def _step(record: Record) -> Step:
     return Step(**values)
 
 
-def _shared(task: Optimization, model: Model, result: Result) -> Record:
-    """The tensor's name and its own gap, which `with_gaps` may prefer to a difference."""
-    tensor = digest(state_document(result.state, origin=False))
-    if task.lowest_sector in (None, result.sector) or result.method != Winding.label:
-        return {"tensor": tensor}
-    options: Record = {key: task.options.get(key) for key in LIMITS}
-    options |= {"twist": result.twist, "chi": task.point.chi, "closure": WINDING}
-    sectors = [cast(float, result.sector), cast(float, task.lowest_sector)]
+def _own_gap(request: Request, result: Result, other: float | None) -> Record:
+    """How far the result lies above another sector of its own tensor, where that is cheap."""
+    if result.sector is None or other in (None, result.sector) or result.method != Winding.label:
+        return {}
+    sectors, options = [result.sector, other or 0], replace(request.options, closure=WINDING)
     try:
-        own, other = measure_sectors(result.state, model, result.L, sectors, quiet=True, **options)
+        own, below = measure_sectors(result.state, request.place, sectors, options, quiet=True)
     except (ContractionError, InputError):  # this tensor holds nothing of that sector
-        return {"tensor": tensor}
-    upper, sign = (other, -1) if own["gap"] is None else (own, 1)
-    found = {"sector": other["sector"], "gap": sign * upper["gap"], "error": upper["gap_error"]}
-    return {"tensor": tensor, **found}
+        return {}
+    if own.gap is None:
+        return {"sector": below.sector, "gap": -(below.gap or 0), "error": below.gap_error}
+    return {"sector": below.sector, "gap": own.gap, "error": own.gap_error}
 
 
-def _optimized(task: Optimization, start: PEPS | None, tell: Tell) -> PEPS:
+def _optimized(task: Optimization, request: Request, tell: Tell) -> PEPS:
     began = time.perf_counter() - (task.history[-1]["seconds"] if task.history else 0)
 
     def record(step: Step) -> None:
         more = {"gradient_norm": step.gradient_norm, "seconds": time.perf_counter() - began}
-        tell("step", _plain(step) | more)
+        tell("step", record_of(step) | more)
 
-    keywords = arguments(task.point, task.options)
-    result = optimize(
-        **keywords,
-        start=start,
-        history=[_step(stored) for stored in task.history],
-        callback=record,
-    )
-    kind = None if result.sector is None else sector_kind(keywords["model"], task.point.twist)
+    result = optimize_request(request, record, [_step(stored) for stored in task.history])
+    kind = None if result.sector is None else sector_kind(request.place.model, result.twist)
     more: Record = {
         "seconds": time.perf_counter() - began,
         "sector_kind": kind and kind.kind,
@@ -127,20 +103,15 @@ def _optimized(task: Optimization, start: PEPS | None, tell: Tell) -> PEPS:
     }
     large = task.share is not None or result.optimized_on == ON_INFINITE
     if large and result.sector is not None:
-        more[SHARED] = _shared(task, keywords["model"], result)
-    tell("result", _plain(result) | more | {"versions": versions()})
+        tensor = digest(state_document(result.state, origin=False))
+        more[SHARED] = {"tensor": tensor, **_own_gap(request, result, task.lowest_sector)}
+    tell("result", record_of(result) | more | {"versions": versions()})
     return result.state
 
 
-def _extra(name: str, task: Optimization, state: PEPS) -> Record:
-    point = task.point
-    model, L = model_from_settings(point.model), Lattice.of(point.L).L
-    options = {key: task.options.get(key) for key in LIMITS}
-    options |= {"sector": point.sector, "twist": point.twist, "chi": point.chi}
+def _extra(name: str, request: Request, state: PEPS) -> Record:
     if name in _OBSERVED:
-        closure = None if point.infinite else task.options.get("closure")
-        return _OBSERVED[name](state, model, L, closure=closure, **options)
-    options |= {"chi": None, "max_seconds": None}
-    found = measure(state, model, L, exact=True, **options)
-    keys = ("energy", "error", "reliable", "chi", "method", "stopped")
-    return {key: getattr(found, key) for key in keys}
+        return observed_record(observe(state, request.place, request.options, _OBSERVED[name]))
+    exact = Options(exact=True, max_memory=request.options.max_memory)
+    found = record_of(measure_at(state, request.place, exact))
+    return {key: found[key] for key in ("energy", "error", "reliable", "chi", "method", "stopped")}

@@ -19,7 +19,7 @@ _ENERGY_POWER, _OTHER_POWER = 2.0, 1.0
 # One more virtual state may happen to gain almost nothing. So the last change counts as at least
 # this share of what the law expects after the change before it.
 _LEAST_SHARE = 0.25
-_ROUNDING = 1e-12  # values that differ by less than this share of their size are the same
+_SAME_VALUE = 1e-12  # values that differ by less than this share of their size are the same
 
 UNRESOLVED = "the last change is within the error bars"
 RISING = "the energy rises with D"
@@ -82,7 +82,7 @@ def trend_of(samples: Iterable[Sample], *, variational: bool = False) -> Trend:
     D, values, errors = np.array(sorted(samples), float).T
     # The errors are mostly systematic, and those of two D may have opposite signs, so they add.
     changes, bars = np.diff(values), errors[1:] + errors[:-1]
-    blurred, bias = bars + _ROUNDING * np.abs(values).max(), None
+    blurred, bias = bars + _SAME_VALUE * np.abs(values).max(), None
     if (reason := _refusal(changes, blurred, variational)) is None:
         power = _ENERGY_POWER if variational else _OTHER_POWER
         bias = _remainder(D, changes, blurred, power) or _remainder(D, changes, blurred, power / 2)

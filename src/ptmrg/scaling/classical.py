@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import json
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from ptmrg.classical.driver import SCHEMES
 from ptmrg.classical.models import velocity_of
 from ptmrg.errors import InputError
+from ptmrg.results.rows import Row, Value
+from ptmrg.results.subject import subject_of
 from ptmrg.runs.temperatures import classical_model
-from ptmrg.scaling.series import Result, is_classical, is_infinite, rows_of
 from ptmrg.support.aliases import Record
 
 SWEEP = ("chi", "method")
@@ -60,30 +61,30 @@ def crossable(model: Record | None, quantities: list[str]) -> list[str]:
     return ["binder_ratio"]
 
 
-def _barred(sweep: list[Record]) -> None:
+def _barred(sweep: list[Row]) -> Iterator[Row]:
     """The weight that all cuts of a torus discard is about the relative error of what is read."""
-    lost, last = 0.0, 0
-    scheme = SCHEMES.get(sweep[0].get("method") or "")
-    power = 0.5 if sweep[0].get("method") in _SPLITTING else 1
-    for row in sorted(sweep, key=lambda row: row["L"] * rows_of(row)):
-        side, weight = max(row["L"], rows_of(row)), row.get("discarded_weight") or 0
+    lost, last, method = 0.0, 0.0, sweep[0].record.get("method")
+    scheme, power = SCHEMES.get(method or ""), 0.5 if method in _SPLITTING else 1
+    for row in sorted(sweep, key=lambda row: row.sites):
+        side, weight = max(row.L, row.Ly), row.record.get("discarded_weight") or 0
         # A size that is missing discards no more than the next one.
         if scheme and scheme.doubles:
             copies = (side / max(last, 1)) ** 2
             lost = lost * copies + weight * (copies - 1) / 3
         else:
             lost += weight * (side - last)
-        last, row["scaling_dimension"] = side, min(row.get("scaling_dimensions") or [None])
-        for key in ("scaling_dimension", "binder_ratio"):
-            if row.get(key) is not None:
-                row[f"{key}_error"] = lost**power * abs(row[key])
+        last, read = side, {"binder_ratio": row.record.get("binder_ratio")}
+        read["scaling_dimension"] = min(row.record.get("scaling_dimensions") or [None])
+        values = {key: Value(x, lost**power * abs(x)) for key, x in read.items() if x is not None}
+        yield replace(row, values={**row.values, **values})
 
 
-def with_errors(results: Iterable[Result]) -> list[Result]:
+def with_errors(rows: Iterable[Row]) -> list[Row]:
     """Classical tori get their lowest `scaling_dimension`, and bars on it and the Binder ratio."""
-    rows, sweeps = [dict(result) for result in results], defaultdict(list)
-    for row in (row for row in rows if is_classical(row) and not is_infinite(row)):
-        sweeps[json.dumps([*map(row.get, ("model", "temperature", *SWEEP))])].append(row)
-    for sweep in sweeps.values():
-        _barred(sweep)
-    return [*rows]
+    sweeps, others = defaultdict(list), []
+    for row in rows:
+        if row.classical and not row.infinite:
+            sweeps[subject_of(row, "", ["temperature", *SWEEP]).key("aspect")].append(row)
+        else:
+            others.append(row)
+    return [row for sweep in sweeps.values() for row in _barred(sweep)] + others

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import json
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,11 +10,11 @@ from dataclasses import asdict, replace
 from typing import NamedTuple
 
 from ptmrg.errors import InputError
-from ptmrg.files.columns import error_key
+from ptmrg.results.subject import OF_A_TORUS, subject_of
 from ptmrg.scaling.bias import Sample, Trend, trend_of
 from ptmrg.scaling.forms import Choice, CrossingForm, Fit, Form, Group
 from ptmrg.scaling.levels import levels_of
-from ptmrg.scaling.series import Result, Series, Sizes
+from ptmrg.scaling.series import Sizes, SizeSeries
 
 _ENERGIES = ("energy", "energy_infinite")
 _ON_TORI = ("energy", "gap", "m_squared", "stiffness")
@@ -31,13 +31,13 @@ class Quantity(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    subject: Series  # what is compared, without a D
+    subject: SizeSeries  # what is compared, without a D
     groups: list[Group]  # one for each D, in rising order
     fitted: list[Quantity]
     measured: list[Quantity]
 
 
-def has_finite_D(series: Series) -> bool:
+def has_finite_D(series: SizeSeries) -> bool:
     return bool(series.D) and not series.classical
 
 
@@ -95,37 +95,34 @@ class _Reading(NamedTuple):
     name: str
     L: float
     sample: Sample
-    sector: float | None = None  # that of a gap's upper level
-
-
-def _read(D: int, L: float, row: Result, names: Iterable[str]) -> Iterator[_Reading]:
-    for name in names:
-        if row.get(name) is not None:
-            yield _Reading(name, L, Sample(D, row[name], row.get(error_key(name)) or 0))
+    detail: float | str | None = None  # the sector of a gap's upper level, or m²'s wave vector
 
 
 def _on_tori(group: Group, names: Sequence[str], sizes: Sizes) -> Iterator[_Reading]:
     """The lowest sector's quantities, and the gap above it."""
     D = group[0].D or 0
-    for row in group[0].results:
-        L = row["L"]
-        if sizes is None or L in sizes:
-            yield from _read(D, L, row, (name for name in names if name != "gap"))
-            torus = [replace(s, results=[r for r in s.results if r["L"] == L]) for s in group]
-            for _, level, *_ in levels_of(torus).values():
-                yield _Reading("gap", L, Sample(D, level.gap, level.error), level.sector)
+    for row in (row for row in group[0].rows if sizes is None or row.L in sizes):
+        for name in (name for name in names if name != "gap"):
+            if (found := row.values.get(name)) and found.fair:
+                sample = Sample(D, found.value, found.error or 0)
+                yield _Reading(name, row.L, sample, subject_of(row, name).wave_vector)
+        torus = [replace(s, rows=[other for other in s.rows if other.L == row.L]) for s in group]
+        for _, level, *_ in levels_of(torus).values():
+            yield _Reading("gap", row.L, Sample(D, level.gap, level.error), level.sector)
 
 
 def _measured(
-    form: Form[Fit], groups: Sequence[Group], planes: Iterable[Series], sizes: Sizes
+    form: Form[Fit], groups: Sequence[Group], planes: Iterable[SizeSeries], sizes: Sizes
 ) -> list[Quantity]:
     names = [*dict.fromkeys([*_ON_TORI, form.quantity])]
     readings = [r for group in groups if len(groups) > 1 for r in _on_tori(group, names, sizes)]
-    for series in planes:
-        readings += _read(series.D or 0, math.inf, series.at_infinity(_AT_INFINITY), _AT_INFINITY)
+    for series, name in itertools.product(planes, _AT_INFINITY):
+        if known := series.at_infinity(name):
+            sample = Sample(series.D or 0, known.value, known.error or 0)
+            readings.append(_Reading(name, math.inf, sample))
     samples = defaultdict(list)
-    for name, L, sample, sector in readings:
-        samples[name, L, sector].append(sample)
+    for name, L, sample, detail in readings:
+        samples[name, L, detail].append(sample)
     found = [
         Quantity(name, trend_of(own, variational=name in _ENERGIES), L)
         for (name, L, _), own in samples.items()
@@ -135,24 +132,21 @@ def _measured(
     return sorted(found, key=lambda quantity: (order.index(quantity.name), quantity.L))
 
 
-def _model_key(series: Series) -> str:
-    return json.dumps([series.model, series.settings], sort_keys=True)
-
-
 def comparisons(form: Form[Fit], groups: Sequence[Group], choice: Choice) -> list[Comparison]:
     """One for each model, shape and lowest sector in which several D have a quantity in common."""
     scan = isinstance(form, CrossingForm)  # it has no one value at a size, and no one lowest sector
-    alike: dict[str, dict[tuple, list[Group]]] = defaultdict(lambda: defaultdict(list))
-    planes: dict[str, dict[int | None, Series]] = defaultdict(dict)
+    alike: dict[str, dict[str, list[Group]]] = defaultdict(lambda: defaultdict(list))
+    planes: dict[str, dict[int | None, SizeSeries]] = defaultdict(dict)
     for group in sorted((g for g in groups if has_finite_D(g[0])), key=lambda g: g[0].D or 0):
-        subject, lowest = form.subject(group), group[0].sector
-        place = subject.aspect, subject.twist, lowest is None if scan else lowest
-        alike[_model_key(subject)][place].append(group)
-        planes[_model_key(subject)][subject.D] = subject
+        subject = form.subject(group)
+        model = subject.key("D", *OF_A_TORUS)
+        lowest = replace(subject, sector=group[0].sector)
+        alike[model][lowest.key("D", "sector") if scan else lowest.key("D")].append(group)
+        planes[model][subject.D] = subject
     found = []
     for model, places in alike.items():
         # The infinite lattice stands beside each set of tori, and alone only if there is none.
-        with_tori = [own for own in places.values() if any(group[0].results for group in own)]
+        with_tori = [own for own in places.values() if any(group[0].rows for group in own)]
         for own in with_tori or places.values():
             measured = [] if scan else _measured(form, own, planes[model].values(), choice.sizes)
             if (fitted := _fitted(form, own, choice)) or measured:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ptmrg.errors import InputError
-from ptmrg.scaling.curves import ROUNDING, Curve, bracket, curves_of, pair_name
+from ptmrg.scaling.curves import SAME_HEIGHT, Curve, bracket, curves_of, pair_name
 from ptmrg.scaling.regression import Data, Solution, line, regress
 
 logger = logging.getLogger(__name__)
@@ -63,7 +63,7 @@ class _Step(NamedTuple):
 def _log_slope(curve: Curve, at: float, width: float) -> np.ndarray:
     """With its derivative, and its error from the interpolation and the values' errors."""
     spline = curve.spline()
-    slope = float(spline(at, 1)) or ROUNDING
+    slope = float(spline(at, 1)) or SAME_HEIGHT
     blur = math.hypot(curve.doubt(at, 1), float(curve.error(at)) / width)
     return np.array([math.log(abs(slope)), spline(at, 2) / slope, blur / abs(slope)])
 
@@ -72,7 +72,7 @@ def _step(small: Curve, large: Curve) -> _Step:
     from scipy.optimize import brentq
 
     (low, high, count), splines = bracket(small, large), (small.spline(), large.spline())
-    at = brentq(lambda x: splines[1](x) - splines[0](x), low, high, xtol=ROUNDING * (high - low))
+    at = brentq(lambda x: splines[1](x) - splines[0](x), low, high, xtol=SAME_HEIGHT * (high - low))
     chords = [abs(float(s(high) - s(low))) / (high - low) for s in splines]
     opening = abs(float(np.diff(splines[1]([low, high]) - splines[0]([low, high]))[0]))
     # A bent curve may be much flatter at the crossing than over the whole interval.

@@ -14,7 +14,7 @@ from ptmrg.scaling.regression import checked_columns
 if TYPE_CHECKING:
     from scipy.interpolate import PPoly
 
-ROUNDING = 1e-12  # curves that differ by less than this share of their height are the same
+SAME_HEIGHT = 1e-12  # curves that differ by less than this share of their height are the same
 # On three to five temperatures, nine in ten interpolations err by less than this many next terms.
 _NEXT_TERMS = 2.0
 _NODES = 4  # those that fix a cubic
@@ -34,7 +34,7 @@ class Curve(NamedTuple):
         return CubicSpline(self.x, self.y)
 
     def error(self, x: ArrayLike) -> np.ndarray:
-        return np.interp(np.asarray(x), self.x, self.errors) + ROUNDING * np.abs(self.y).max()
+        return np.interp(np.asarray(x), self.x, self.errors) + SAME_HEIGHT * np.abs(self.y).max()
 
     def _next_term(self, x: float) -> np.ndarray:
         """The polynomial that the spline leaves out, if its derivatives grow geometrically."""

@@ -18,7 +18,7 @@ _LENGTH = 3.0
 MOST_TERMS = 4
 
 
-class Expansion(NamedTuple):
+class PowerFit(NamedTuple):
     coefficients: list[float]  # the limit, then the corrections
     errors: list[float]  # of the limit and the first correction
 
@@ -47,7 +47,7 @@ def expansion(
     *,
     relative: bool = False,
     free: Sequence[int] = (),
-) -> Expansion:
+) -> PowerFit:
     """Fit corrections from L^−leading on. "auto" takes one if that suffices, and else `most`.
 
     Few sizes cannot fix many terms, so "auto" and the uncertainty hold the later ones to their
@@ -61,7 +61,7 @@ def expansion(
     full, *others = (powers(leading, count, scale, free) for count in (most, most - 1, most + 2))
     held, bars = regress(full, data, *others)
     if terms == "auto" and (relative or not describes(first, data)):
-        return Expansion(held, bars[:2])
+        return PowerFit(held, bars[:2])
     values, own = regress(first if terms == "auto" else powers(leading, terms, free=free), data)
     doubt = np.hypot(bars[:2], np.subtract(values[:2], held[:2]))
-    return Expansion(values, np.maximum(own[:2], doubt).tolist())
+    return PowerFit(values, np.maximum(own[:2], doubt).tolist())

@@ -8,8 +8,10 @@ from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, TypeVar
 
 from ptmrg.errors import InputError
+from ptmrg.files.columns import error_key
 from ptmrg.models.builtin import XXZ, XY, Heisenberg, TransverseIsing
 from ptmrg.models.model import settings_of
+from ptmrg.results.rows import ResultRecord, rows_of
 from ptmrg.scaling import levels, scans
 from ptmrg.scaling.classical import SWEEP, crossable
 from ptmrg.scaling.crossing import CrossingFit, crossing_of
@@ -17,7 +19,7 @@ from ptmrg.scaling.dimension import DecayFit, DimensionFit, fit_decay, fit_dimen
 from ptmrg.scaling.energy import CriticalFit, GappedFit, fit_critical, fit_gapped
 from ptmrg.scaling.expansion import Terms
 from ptmrg.scaling.order import OrderFit, fit_order
-from ptmrg.scaling.series import Result, Series, Sizes, families, is_classical, series_of
+from ptmrg.scaling.series import Sizes, SizeSeries, families, series_of
 from ptmrg.scaling.stiffness import StiffnessFit, fit_stiffness
 from ptmrg.scaling.tower import TowerFit, fit_tower
 from ptmrg.scaling.windows import best_crossing
@@ -29,7 +31,7 @@ logger = logging.getLogger(__name__)
 SizeFit = CriticalFit | GappedFit | DimensionFit | DecayFit | OrderFit | StiffnessFit
 Fit = SizeFit | TowerFit | CrossingFit
 Kind = TypeVar("Kind", bound=Fit, covariant=True)
-Group = Sequence[Series]
+Group = Sequence[SizeSeries]
 """What one fit is made of, with the lowest sector first."""
 
 # From the literature, as Fedorovich et al., Phys. Rev. B 111, 165124 (2025) quote them.
@@ -65,21 +67,26 @@ class Form(Generic[Kind]):
     beside: tuple[str, ...] = ()  # the infinite lattice's quantities that it estimates too
     critical: bool = False  # it holds for the Ising model only at its critical field
 
-    def groups(self, results: Iterable[Result]) -> list[list[Series]]:
-        if any(map(is_classical, results := list(results))):
+    def groups(self, results: Iterable[ResultRecord]) -> list[list[SizeSeries]]:
+        rows = rows_of(results)
+        if any(row.classical for row in rows):
             raise InputError(
                 f"these are classical results, and the form {self.name} is a quantum model's; "
                 "those of several temperatures take the form crossing"
             )
-        return families(series_of(results))
+        return families(series_of(rows, self.quantity))
 
-    def subject(self, group: Group) -> Series:
+    def subject(self, group: Group) -> SizeSeries:
         """The series that the fit describes."""
         return group[0]
 
     def details(self, group: Group) -> Record:
         """What a reader needs beside the fit's own fields."""
-        return {"infinite_lattice": self.subject(group).at_infinity(self.beside) or None}
+        known: Record = {}
+        for key in self.beside:
+            if found := self.subject(group).at_infinity(key):
+                known |= {key: found.value, error_key(key): found.error}
+        return {"infinite_lattice": known or None}
 
     def fit(self, group: Group, choice: Choice) -> Kind:
         return self.solve(group, choice)
@@ -90,7 +97,7 @@ class SizeForm(Form[SizeFit]):
 
     def fit(self, group: Group, choice: Choice) -> SizeFit:
         series = group[0]
-        if not series.results:
+        if not series.rows:
             raise InputError("too few points: there is only the infinite lattice, and no torus")
         if not series.has(self.quantity):
             forms = [form for form in FORMS.values() if isinstance(form, SizeForm)]
@@ -110,17 +117,17 @@ class SizeForm(Form[SizeFit]):
 class TowerForm(Form[TowerFit]):
     """All the sectors together."""
 
-    def subject(self, group: Group) -> Series:
+    def subject(self, group: Group) -> SizeSeries:
         return replace(group[0], sector=None)
 
 
 class CrossingForm(Form[CrossingFit]):
     """All the sectors and all the values of one coupling together."""
 
-    def groups(self, results: Iterable[Result]) -> list[list[Series]]:
+    def groups(self, results: Iterable[ResultRecord]) -> list[list[SizeSeries]]:
         return scans.scans_of(scans.scan_series(results))
 
-    def subject(self, group: Group) -> Series:
+    def subject(self, group: Group) -> SizeSeries:
         first = group[0].model or {}
         shared = {k: v for k, v in first.items() if all((s.model or {}).get(k) == v for s in group)}
         sweep = {key: value for key, value in group[0].settings.items() if key in SWEEP}
@@ -130,8 +137,8 @@ class CrossingForm(Form[CrossingFit]):
         return {"coupling": scans.scanned(group), **self.subject(group).settings}
 
 
-def _energies(series: Series, sizes: Sizes) -> tuple[list, list, list]:
-    if series.sector and series.kind == "sz" and series.couplings.get("field"):
+def _energies(series: SizeSeries, sizes: Sizes) -> tuple[list, list, list]:
+    if series.sector and series.kind == "sz" and series.field:
         raise InputError(
             "in a field, one total Sz is another magnetisation at each size, so its energies have "
             "no form; see the magnetisation curve"
@@ -147,7 +154,7 @@ def _energies(series: Series, sizes: Sizes) -> tuple[list, list, list]:
 def _critical(group: Group, choice: Choice) -> CriticalFit:
     series, speed = group[0], choice.velocity
     # An excited sector's α holds its gap too, so it is no Casimir energy.
-    plain = series.aspect == 1 and not series.twist
+    plain = series.aspect == 1 and not series.twisted
     if speed is None and plain and not series.sector:
         speed = next((v for known, v in _VELOCITIES if settings_of(known) == series.model), None)
     elif speed is not None and not plain:
@@ -158,7 +165,7 @@ def _critical(group: Group, choice: Choice) -> CriticalFit:
     usual: Terms = 1 if series.sector is None else "auto"
     terms = usual if choice.terms is None else choice.terms
     columns = _energies(series, choice.sizes)
-    return fit_critical(*columns, velocity=speed, terms=terms, twisted=bool(series.twist))
+    return fit_critical(*columns, velocity=speed, terms=terms, twisted=series.twisted)
 
 
 def _gapped(group: Group, choice: Choice) -> GappedFit:
@@ -281,10 +288,11 @@ _ALL: tuple[Form[Fit], ...] = (
 FORMS = {form.name: form for form in _ALL}
 
 
-def usual_form(results: Sequence[Result]) -> str:
-    if any(map(is_classical, results)):
+def usual_form(results: Sequence[ResultRecord]) -> str:
+    rows = rows_of(results)
+    if any(row.classical for row in rows):
         return CROSSING.name
-    held = {key for result in results for key, value in result.items() if value is not None}
+    held = {key for row in rows for key in row.values}
     return STIFFNESS.name if "stiffness" in held and "energy" not in held else CRITICAL.name
 
 

@@ -8,57 +8,59 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ptmrg.errors import InputError
-from ptmrg.scaling.series import Result, Series, Sizes, sites_of
+from ptmrg.measurement.gaps import Gap, gaps_above_lowest
+from ptmrg.results.rows import Row
+from ptmrg.scaling.series import Sizes, SizeSeries
 
 logger = logging.getLogger(__name__)
 
-_ROUNDING = 1e-10  # of the total energy, within which two ways to a gap agree
+_SAME_GAP = 1e-10  # the share of the total energy within which two ways to a gap agree
 
 
-class Level(NamedTuple):
-    L: int
+class Excitation(NamedTuple):
+    L: float
     sector: float | None
     gap: float  # the total energy above the size's lowest level
     error: float
 
 
-def _derived(rows: list[Result]) -> list[Level]:
-    rows = sorted((r for r in rows if r.get("energy") is not None), key=lambda r: r["energy"])
-    levels: list[Level] = []
-    for row in rows:
-        # Neighbouring sectors may err alike or oppositely, so their errors add.
-        error = (row.get("error") or 0) + (rows[0].get("error") or 0) if levels else 0
-        gap, sites = row["energy"] - rows[0]["energy"], sites_of(row)
-        levels.append(Level(row["L"], row.get("sector"), gap * sites, error * sites))
-    return levels
+def _sorted(rows: Sequence[Row], gaps: Sequence[Gap | None]) -> list[Excitation]:
+    pairs = zip(rows, gaps, strict=True)
+    found = [Excitation(row.L, row.sector, *(gap or (0, 0))) for row, gap in pairs]
+    return sorted(found, key=lambda each: each.gap)
 
 
-def _levels(rows: list[Result]) -> list[Level]:
+def _from_energies(rows: Sequence[Row]) -> list[Excitation]:
+    if not (rows := [row for row in rows if row.energy]):
+        return []
+    return _sorted(rows, gaps_above_lowest([row.level() for row in rows], rows[0].torus_name))
+
+
+def _levels(rows: list[Row]) -> list[Excitation]:
     """Those of one size. Stored gaps are more precise, if they all refer to the lowest row."""
-    derived, bases = _derived(rows), [row for row in rows if not row.get("gap")]
-    stored = [
-        Level(r["L"], r.get("sector"), r.get("gap") or 0, r.get("gap_error") or 0) for r in rows
-    ]
-    stored.sort(key=lambda level: level.gap)
-    if not bases:
-        return [Level(rows[0]["L"], None, 0, 0), *stored]
-    if len(bases) > 1:
-        return derived
-    if len({row.get("optimized_on") for row in rows}) > 1:
-        return stored  # only some sectors had a descent on the torus, so the energies mislead
-    rounding = _ROUNDING * abs(rows[0].get("energy") or 0) * sites_of(rows[0])
-    for a, b in zip(stored, derived if len(derived) == len(stored) else (), strict=False):
+    values = [row.values.get("gap") for row in rows]
+    gaps = [Gap(x.value, x.error or 0) if x and x.value else None for x in values]
+    stored = _sorted(rows, gaps)
+    if None not in gaps:
+        return [Excitation(rows[0].L, None, 0, 0), *stored]
+    if gaps.count(None) > 1:
+        return _from_energies(rows)
+    # The energies check the stored gaps, unless only some sectors had a descent on the torus.
+    if not all(row.energy for row in rows) or len({row.level().descended for row in rows}) > 1:
+        return stored
+    derived, rounding = _from_energies(rows), _SAME_GAP * abs(rows[0].level().energy)
+    for a, b in zip(stored, derived, strict=True):
         if b.error and abs(a.gap - b.gap) > a.error + b.error + rounding:
             logger.warning("the gap at L=%d is not that of its energies, which are used", a.L)
             return derived
     return stored
 
 
-def levels_of(family: Sequence[Series]) -> dict[int, list[Level]]:
+def levels_of(family: Sequence[SizeSeries]) -> dict[float, list[Excitation]]:
     """For each size that has a gap, its levels from the lowest up."""
     rows = defaultdict(list)
-    for result in (result for series in family for result in series.results):
-        rows[result["L"]].append(result)
+    for row in (row for series in family for row in series.rows):
+        rows[row.L].append(row)
     levels = {L: _levels(rows[L]) for L in sorted(rows)}
     found = {L: own for L, own in levels.items() if len(own) > 1}
     if found and (single := sorted(levels.keys() - found)):
@@ -66,7 +68,9 @@ def levels_of(family: Sequence[Series]) -> dict[int, list[Level]]:
     return found
 
 
-def tower_columns(family: Sequence[Series], sizes: Sizes = None) -> tuple[list, list, list, list]:
+def tower_columns(
+    family: Sequence[SizeSeries], sizes: Sizes = None
+) -> tuple[list, list, list, list]:
     """The arguments of `fit_tower`."""
     levels = [level for own in levels_of(family).values() for level in own]
     if not levels or family[0].sector is None:
@@ -78,11 +82,11 @@ def tower_columns(family: Sequence[Series], sizes: Sizes = None) -> tuple[list, 
     return L, sectors, gaps, errors
 
 
-def tower_kind(series: Series) -> str:
+def tower_kind(series: SizeSeries) -> str:
     if series.kind == "parity":
         raise InputError("a tower needs sectors of spin, and these are parities")
     if series.kind is None:
         raise InputError("a tower needs a column model, or sector_kind with spin or sz")
-    if (series.model or {}).get("field"):
+    if series.field:
         raise InputError("a field tilts the tower; fit the levels without it")
     return series.kind

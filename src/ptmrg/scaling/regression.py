@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ptmrg.errors import InputError
 
-_ROUNDING = 1e-14  # the least relative error, so that exact values still have a weight
+_LEAST_RELATIVE_ERROR = 1e-14  # the least relative error, so that exact values still have a weight
 _PRECISION = 1e-6  # of the misfit, which only sets an uncertainty
 _CHANCE = 0.003  # a form is given up if its χ² is less likely than three standard deviations
 
@@ -96,7 +96,9 @@ def line(x: np.ndarray, data: Data) -> Solution:
 
 
 def _floor(data: Data) -> float:
-    return max(float(np.median(data.errors)), _ROUNDING * (np.abs(data.values).max() or 1))
+    return max(
+        float(np.median(data.errors)), _LEAST_RELATIVE_ERROR * (np.abs(data.values).max() or 1)
+    )
 
 
 def _widen(data: Data, misfit: float) -> Data:

@@ -21,7 +21,7 @@ from ptmrg.contraction.ring.closure import RingClosure
 from ptmrg.errors import ContractionError, InputError
 from ptmrg.lattice import Lattice
 from ptmrg.measurement.problem import Problem
-from ptmrg.measurement.setting import suited
+from ptmrg.measurement.setting import with_shared_symmetry
 from ptmrg.models.builtin import TransverseIsing
 from ptmrg.models.model import checked_size, hamiltonian_of
 from ptmrg.optimization.objective import Journal, Objective
@@ -162,7 +162,10 @@ def field_response(
     """
     if not isinstance(model, TransverseIsing) or not model.longitudinal:
         raise InputError("a response needs a TransverseIsing model with a longitudinal field")
-    state, L = suited(state, dataclasses.replace(model, longitudinal=0)), checked_size(model, L)
+    state, L = (
+        with_shared_symmetry(state, dataclasses.replace(model, longitudinal=0)),
+        checked_size(model, L),
+    )
     if state.symmetry != "z2":
         raise InputError("a response starts from a Z2 state, optimised without the field")
     if ansatz_of(state) != USUAL:

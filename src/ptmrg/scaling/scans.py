@@ -10,68 +10,61 @@ import numpy as np
 
 from ptmrg.errors import InputError
 from ptmrg.files.columns import LIKE_A_COUPLING, error_key
+from ptmrg.results.rows import ResultRecord, Row, rows_of
+from ptmrg.results.subject import subject_of
 from ptmrg.scaling.classical import SWEEP, with_errors
 from ptmrg.scaling.curves import Curve, curves_of
 from ptmrg.scaling.levels import levels_of
-from ptmrg.scaling.series import (
-    Result,
-    Series,
-    Sizes,
-    families,
-    is_classical,
-    is_ours,
-    series_of,
-    varying,
-)
+from ptmrg.scaling.series import Sizes, SizeSeries, families, series_of, varying
 from ptmrg.support.names import known_name
 
 DIMENSIONLESS = ("binder_ratio", "scaling_dimension", "gap")
 """What crosses at a critical point; the gap does so when multiplied by L."""
 LOGARITHMIC = "scaling_dimension"
 """It falls exponentially in the ordered phase, so its logarithm bends less."""
+_NEVER_SCANNED = {"name", "twist", *SWEEP}
 _LEAST_DIMENSION = 1e-8  # a smaller splitting of two eigenvalues is the eigensolver's error
 
-Point = tuple[float, float, float]
+SizePoint = tuple[float, float, float]
 """A size, with its value and error."""
 
 
-def _loose_couplings(results: Sequence[Result], axis: str | None, quantity: str) -> list[str]:
+def _loose_couplings(rows: Sequence[Row], axis: str | None, quantity: str) -> list[str]:
     """The columns beside the model's that a scan may run along."""
-    if any(map(is_classical, results)):
+    if any(row.classical for row in rows):
         return ["temperature", *SWEEP]
-    keys = [key for key in varying(results) if key not in (quantity, error_key(quantity))]
-    models = {(json.dumps(r.get("model")), r.get("twist") or 0) for r in results}
+    keys = [key for key in varying(rows) if key not in (quantity, error_key(quantity))]
+    models = {json.dumps(subject_of(row, quantity).couplings) for row in rows}
     named = [key for key in keys if LIKE_A_COUPLING.fullmatch(key) or key == axis]
     if named or len(models) > 1:
         return named
-    return [] if all(map(is_ours, results)) else keys
+    return [] if all(row.ours for row in rows) else keys
 
 
 def scan_series(
-    results: Iterable[Result], axis: str | None = None, quantity: str = ""
-) -> list[Series]:
+    results: Iterable[ResultRecord], axis: str | None = None, quantity: str = ""
+) -> list[SizeSeries]:
     """With a series for each value of whatever may be a coupling."""
-    rows = with_errors(results)
-    return series_of(rows, _loose_couplings(rows, axis, quantity), [quantity, error_key(quantity)])
+    rows = with_errors(rows_of(results))
+    return series_of(rows, quantity, _loose_couplings(rows, axis, quantity))
 
 
-def scans_of(found: Sequence[Series]) -> list[list[Series]]:
+def scans_of(found: Sequence[SizeSeries]) -> list[list[SizeSeries]]:
     """The series that differ in their couplings alone, or if classical in their temperature."""
     groups = defaultdict(list)
     for series in found:
-        model = series.model if series.classical else (series.model or {}).get("name")
-        shared = [model, series.D, series.sector is None, *map(series.settings.get, SWEEP)]
-        groups[json.dumps(shared), series.aspect, series.twist].append(series)
+        free = {"temperature"} if series.classical else series.couplings.keys() - _NEVER_SCANNED
+        groups[series.key("sector", *free)].append(series)
     return list(groups.values())
 
 
-def varying_couplings(found: Sequence[Series]) -> list[str]:
+def varying_couplings(found: Sequence[SizeSeries]) -> list[str]:
     rows = [series.couplings for series in found]
     keys = dict.fromkeys(key for row in rows for key in row if key != "name")
     return [key for key in keys if any(row.get(key) != rows[0].get(key) for row in rows)]
 
 
-def scanned(scan: Sequence[Series]) -> str:
+def scanned(scan: Sequence[SizeSeries]) -> str:
     """The one coupling in which the series differ."""
     rows, keys = [series.couplings for series in scan], varying_couplings(scan)
     if not keys:
@@ -87,7 +80,9 @@ def scanned(scan: Sequence[Series]) -> str:
     return keys[0]
 
 
-def points_of(family: Sequence[Series], quantity: str) -> Iterator[tuple[Series, list[Point]]]:
+def points_of(
+    family: Sequence[SizeSeries], quantity: str
+) -> Iterator[tuple[SizeSeries, list[SizePoint]]]:
     """Each sector's. Of gaps there is only the lowest, whichever sector has it."""
     if quantity == "gap":
         yield family[0], [(L, own[1].gap, own[1].error) for L, own in levels_of(family).items()]
@@ -95,13 +90,13 @@ def points_of(family: Sequence[Series], quantity: str) -> Iterator[tuple[Series,
         yield from ((series, [*zip(*series.columns(quantity), strict=True)]) for series in family)
 
 
-def dimensionless(scan: Sequence[Series], asked: str | None = None) -> list[str]:
+def dimensionless(scan: Sequence[SizeSeries], asked: str | None = None) -> list[str]:
     if asked is not None:
         return [known_name("quantity to cross", asked, DIMENSIONLESS)]
     return [key for key in DIMENSIONLESS[:2] if any(s.has(key) for s in scan)] or ["gap"]
 
 
-def crossing_points(scan: Sequence[Series], quantity: str) -> np.ndarray:
+def crossing_points(scan: Sequence[SizeSeries], quantity: str) -> np.ndarray:
     """Rows of the size, the coupling, the value and its error, in order."""
     key, rows = scanned(scan), []
     for family in families(scan):
@@ -117,7 +112,7 @@ def crossing_points(scan: Sequence[Series], quantity: str) -> np.ndarray:
     return np.array(sorted(rows), float)
 
 
-def crossing_curves(scan: Sequence[Series], quantity: str, sizes: Sizes = None) -> list[Curve]:
+def crossing_curves(scan: Sequence[SizeSeries], quantity: str, sizes: Sizes = None) -> list[Curve]:
     """For the `LOGARITHMIC` quantity, those of its logarithm."""
     points = crossing_points(scan, quantity)
     points = points if sizes is None else points[np.isin(points[:, 0], [*sizes])]

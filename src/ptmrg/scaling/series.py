@@ -1,135 +1,91 @@
-"""From results to series: the best result at each size, for each model, D, shape and sector."""
+"""From rows to series: the best result at each size, for each subject."""
 
 from __future__ import annotations
 
-import json
 import logging
-import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from fractions import Fraction
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ptmrg.errors import InputError
-from ptmrg.files.columns import INFINITE, LIKE_A_COUPLING, QUANTITIES, UNSTATED, error_key
-from ptmrg.models.registry import flattened
-from ptmrg.support.aliases import Json, Record
+from ptmrg.files.columns import LIKE_A_COUPLING, QUANTITIES, error_key
+from ptmrg.measurement.conservation import sector_kind
+from ptmrg.models.model import hamiltonian_of
+from ptmrg.results.rows import Row, Value, known_model
+from ptmrg.results.subject import OF_A_TORUS, Subject, grouped, has_fair_bar, subject_of
 
 logger = logging.getLogger(__name__)
 
-Result = Mapping[str, Json]
 Sizes = Collection[float] | None
 
-_ATTEMPT = ("seed", "chi", "max_chi", "fixed_chi", "method", "mirrors", "dtype", "pattern")
-_NOWHERE = (None, Fraction(1), 0.0)
-_KNOWN = {
-    *(*QUANTITIES, *QUANTITIES.values(), *_ATTEMPT, "model", "L", "Ly", "twist", "D", "sector"),
-    *("sector_kind", "magnetization_resolved", "converged", "reliable", "iterations", "seconds"),
-}
 
-
-@dataclass(frozen=True)
-class Series:
-    model: Record | None
-    D: int | None
-    results: list[Result]  # one for each torus, in order
-    sector: float | None = None
-    infinite: Result | None = None  # the infinite lattice's, which no fit takes for a size
-    settings: Record = field(default_factory=dict)  # couplings that the model does not hold
-    aspect: Fraction = Fraction(1)  # rows over columns
-    twist: float = 0.0
-
-    @property
-    def couplings(self) -> Record:
-        """All that a scan may run along."""
-        unstated = UNSTATED if self.model else {}
-        own = {key: value for key, value in self.settings.items() if value is not None}
-        return {**unstated, **flattened(self.model or {}), **own, "twist": self.twist}
+@dataclass(frozen=True, kw_only=True)
+class SizeSeries(Subject):
+    rows: Sequence[Row] = ()
+    """One for each torus, in the order of their sizes."""
+    infinite: Row | None = None
+    """The infinite lattice's, which no fit takes for a size."""
 
     @property
     def classical(self) -> bool:
-        return any(map(is_classical, [*self.results, self.infinite or {}]))
+        return any(row.classical for row in (*self.rows, self.infinite) if row)
 
     def has(self, key: str) -> bool:
-        return any(result.get(key) is not None for result in self.results)
+        return any(key in row.values for row in self.rows)
 
     def columns(self, key: str, sizes: Sizes = None) -> tuple[list, list, list]:
         """The sizes, values and errors of a quantity."""
-        chosen = [r for r in self.results if sizes is None or r["L"] in sizes]
-        error = error_key(key)
-        rows = [r for r in chosen if r.get(key) is not None]
+        chosen = [row for row in self.rows if sizes is None or row.L in sizes]
+        found = {row.L: row.values[key] for row in chosen if key in row.values}
         # A sweep leaves out what it cannot resolve as a matter of course.
-        if (
-            rows
-            and not self.classical
-            and (empty := [r["L"] for r in chosen if r.get(key) is None])
-        ):
+        if 0 < len(found) < len(chosen) and not self.classical:
+            empty = [row.L for row in chosen if row.L not in found]
             logger.warning("the sizes %s have no %s, and are left out", empty, key)
-        if 0 < len(bare := [r["L"] for r in rows if r.get(error) is None]) < len(rows):
-            logger.warning("the sizes %s have no %s, and get the others' median", bare, error)
-        return [r["L"] for r in rows], [r[key] for r in rows], [r.get(error) or 0 for r in rows]
+        if 0 < len(bare := [L for L, x in found.items() if x.error is None]) < len(found):
+            logger.warning(
+                "the sizes %s have no %s, and get the others' median", bare, error_key(key)
+            )
+        return [*found], [x.value for x in found.values()], [x.error or 0 for x in found.values()]
 
-    def at_infinity(self, keys: Iterable[str]) -> Record:
-        """The infinite lattice's values of these quantities, with their errors."""
-        row = dict(self.infinite or {})
+    def at_infinity(self, key: str) -> Value | None:
+        """The infinite lattice's value of a quantity."""
+        if not (found := self.infinite.values.get(key) if self.infinite else None):
+            return None
         # Without a field to choose it, the order's sign is that of the random start.
-        if row.get("magnetization") and not (self.model or {}).get("longitudinal"):
-            row["magnetization"] = abs(row["magnetization"])
-        return {k: row.get(k) for q in keys if row.get(q) is not None for k in (q, error_key(q))}
+        if key == "magnetization" and not (self.model or {}).get("longitudinal"):
+            return found._replace(value=abs(found.value))
+        return found
+
+    @property
+    def field(self) -> float:
+        """The h of a term −h·Σ Sᶻ, which shifts the sectors of total Sᶻ against each other."""
+        model = known_model(self.model)
+        return self.couplings.get("field") or (
+            hamiltonian_of(model).conserved_field if model else 0
+        )
 
     @property
     def kind(self) -> str | None:
         """Whether the sector is a total "spin", a total "sz" or a "parity", if that is known."""
-        if stated := [r["sector_kind"] for r in self.results if r.get("sector_kind")]:
+        if stated := [row.sector_kind for row in self.rows if row.sector_kind]:
             return stated[0]
-        model = self.model or {}
-        if model.get("name") not in ("heisenberg", "j1j2", "xxz", "xy"):
-            return "parity" if model.get("name") == "tfim" else None
-        isotropic = model["name"] != "xy" and model.get("delta", 1) == 1
-        lowered = model.get("field") or self.twist
-        return "spin" if isotropic and not lowered else "sz"
+        model = known_model(self.model)
+        kind = sector_kind(model, self.twist) if model else None
+        return kind.kind if kind else None
 
 
-def is_infinite(result: Result) -> bool:
-    return result["L"] in (INFINITE, math.inf)
-
-
-def rows_of(result: Result) -> int:
-    return result.get("Ly") or result["L"]
-
-
-def sites_of(result: Result) -> int:
-    return result["L"] * rows_of(result)
-
-
-def torus_name(result: Result) -> str:
-    square = is_infinite(result) or rows_of(result) == result["L"]
-    return str(result["L"]) if square else f"{result['L']}x{result['Ly']}"
-
-
-def aspect_of(result: Result) -> Fraction:
-    return Fraction(1) if is_infinite(result) else Fraction(rows_of(result)) / Fraction(result["L"])
-
-
-def is_classical(result: Result) -> bool:
-    return "log_z" in result
-
-
-def is_ours(result: Result) -> bool:
-    return "stopped" in result or is_classical(result)
-
-
-def _rank(result: Result) -> tuple[bool, float]:
+def _rank(row: Row) -> tuple[bool, float]:
     """Seeds and χ compete by energy plus error, so that truncation gains them nothing."""
-    return result.get("energy") is None, (result.get("energy") or 0) + (result.get("error") or 0)
+    return (False, row.energy.value + (row.energy.error or 0)) if row.energy else (True, 0)
 
 
-def varying(rows: Sequence[Result]) -> list[str]:
-    """The keys of unknown meaning in which the rows differ."""
-    keys = sorted({key for row in rows for key in row} - _KNOWN)
-    return [key for key in keys if any(row.get(key) != rows[0].get(key) for row in rows)]
+def varying(rows: Sequence[Row]) -> list[str]:
+    """The columns of unknown meaning in which the rows differ."""
+    columns = [row.unknown for row in rows]
+    keys = sorted({key for each in columns for key in each})
+    return [key for key in keys if any(each.get(key) != columns[0].get(key) for each in columns)]
 
 
 def _mixed(rows: str, key: str) -> InputError:
@@ -139,91 +95,71 @@ def _mixed(rows: str, key: str) -> InputError:
     )
 
 
-def _best(rivals: list[Result]) -> Result:
+def _best(rivals: list[Row]) -> Row:
     """One of a size's results. In a user's table, an unknown column may hold a coupling."""
-    if not all(map(is_ours, rivals)) and (keys := varying(rivals)):
-        raise _mixed(f"the rows for L={torus_name(rivals[0])}", keys[0])
+    if not all(row.ours for row in rivals) and (keys := varying(rivals)):
+        raise _mixed(f"the rows for L={rivals[0].torus_name}", keys[0])
     attempts = defaultdict(set)
-    for result in rivals:
-        attempts[str([*map(result.get, _ATTEMPT)])].add(tuple(map(result.get, QUANTITIES)))
+    for row in rivals:
+        values = (row.values.get(key) for key in QUANTITIES)
+        attempts[row.attempt].add(tuple(value and value.value for value in values))
     if any(len(values) > 1 for values in attempts.values()):
         logger.warning(
             "L=%s has different rows that no seed or chi tells apart; the %s is taken",
-            torus_name(rivals[0]),
+            rivals[0].torus_name,
             "first" if _rank(rivals[0]) == _rank(rivals[1]) else "lowest energy",
         )
     return min(rivals, key=_rank)
 
 
-def _check_other_columns(rows: list[Result], apart: Collection[str]) -> None:
-    differing = varying(rows)
+def _check_other_columns(rows: list[Row], used: Collection[str]) -> None:
+    differing, first = varying(rows), rows[0]
     if couplings := [key for key in differing if LIKE_A_COUPLING.fullmatch(key)]:
         raise _mixed("the rows", couplings[0])
-    if not all(map(is_ours, rows)):
+    if not all(row.ours for row in rows):
         # A constant matters only beside a named model, whose default it may be meant to replace.
-        numbers = {key for key, value in rows[0].items() if isinstance(value, int | float)}
-        unused = {*differing, *(numbers - _KNOWN if rows[0].get("model") else ())} - {*apart}
-        if unused:
+        constants = first.unknown.keys() & first.values.keys() if first.model else set()
+        if unused := {*differing, *constants} - {*used}:
             logger.warning("these columns are not used: %s", ", ".join(sorted(unused)))
 
 
-def _usable(result: Result) -> bool:
-    if result.get("reliable") is False:
-        logger.warning("L=%s has no fair error bar, and is left out", torus_name(result))
-    return result.get("reliable") is not False
-
-
-def _place(result: Result) -> tuple[float | None, Fraction, float]:
-    """The sector, aspect ratio and twist, of which the infinite lattice has none."""
-    if is_infinite(result):
-        return _NOWHERE
-    return result.get("sector"), aspect_of(result), float(result.get("twist") or 0)
+def _series(subject: Subject, rows: list[Row]) -> SizeSeries:
+    sizes = sorted({row.L for row in rows})
+    tori = [_best([row for row in rows if row.L == L]) for L in sizes]
+    infinite = tori.pop() if tori[-1].infinite else None
+    if len(patterns := {row.pattern for row in tori if row.pattern}) > 1:
+        logger.warning("the sizes mix the patterns %s", " and ".join(sorted(patterns)))
+    return SizeSeries(**vars(subject), rows=tori, infinite=infinite)
 
 
 def series_of(
-    results: Iterable[Result], apart: Sequence[str] = (), used: Sequence[str] = ()
-) -> list[Series]:
-    """Results that differ in a key of `apart` also fall into different series.
-
-    `used` are further keys that the caller has a use for.
-    """
-    groups: dict[tuple[str, Json], list[Result]] = defaultdict(list)
-    for result in filter(_usable, results):
-        settings = [result.get("model"), result.get("D"), {k: result.get(k) for k in apart}]
-        groups[json.dumps(settings), _place(result)].append(result)
-    found: dict[tuple[str, Json], Series] = {}
-    for (name, place), rows in groups.items():
-        _check_other_columns(rows, [*apart, *used])
-        sizes = defaultdict(list)
-        for row in rows:
-            sizes[math.inf if is_infinite(row) else row["L"]].append(row)
-        best, (model, D, own) = {L: _best(sizes[L]) for L in sorted(sizes)}, json.loads(name)
-        infinite, (sector, *shape) = best.pop(math.inf, None), place
-        if len(patterns := {str(r["pattern"]) for r in best.values() if r.get("pattern")}) > 1:
-            logger.warning("the sizes mix the patterns %s", " and ".join(sorted(patterns)))
-        found[name, place] = Series(model, D, [*best.values()], sector, infinite, own, *shape)
-    # The infinite lattice stands beside each sector, shape and twist.
-    placed = {name for name, place in found if place != _NOWHERE}
+    rows: Iterable[Row], quantity: str = "energy", couplings: Sequence[str] = ()
+) -> list[SizeSeries]:
+    """For a fit or a figure of that quantity. Some of the user's columns may be `couplings`."""
+    groups: dict[str, tuple[Subject, list[Row]]] = {}
+    for row in (row for row in rows if has_fair_bar(row, quantity)):
+        subject = subject_of(row, quantity, couplings)
+        groups.setdefault(subject.key(), (subject, []))[1].append(row)
+    for _, own in groups.values():
+        _check_other_columns(own, [*couplings, quantity, error_key(quantity)])
+    found = [_series(*group) for group in groups.values()]
+    # The infinite lattice stands beside each set of tori, and alone only if there is none.
+    planes = {series.key(*OF_A_TORUS): series.infinite for series in found if series.infinite}
+    with_tori = {series.key(*OF_A_TORUS) for series in found if series.rows}
     return [
-        replace(series, infinite=found.get((name, _NOWHERE), series).infinite)
-        for (name, _), series in found.items()
-        if series.results or name not in placed
+        replace(series, infinite=planes.get(series.key(*OF_A_TORUS)))
+        for series in found
+        if series.rows or series.key(*OF_A_TORUS) not in with_tori
     ]
 
 
-def families(found: Iterable[Series]) -> list[list[Series]]:
-    """The sectors of one model, D and shape, lowest first. Unprojected results are alone."""
-    groups = defaultdict(list)
-    for series in found:
-        settings = [series.couplings, series.D, series.sector is None]
-        groups[json.dumps(settings), series.aspect].append(series)
-    return [_lowest_first(family) for family in groups.values()]
+def families(found: Iterable[SizeSeries]) -> list[list[SizeSeries]]:
+    """The series that differ in their sector alone, lowest first. Unprojected ones are alone."""
+    return [_lowest_first(family) for family in grouped(found, "sector")]
 
 
-def _lowest_first(family: list[Series]) -> list[Series]:
-    energies = [
-        {r["L"]: r["energy"] for r in s.results if r.get("energy") is not None} for s in family
-    ]
+def _lowest_first(family: list[SizeSeries]) -> list[SizeSeries]:
+    energies = [{row.L: row.energy.value for row in s.rows if row.energy} for s in family]
 
     def height(place: int) -> tuple[int, float]:
         own = energies[place]

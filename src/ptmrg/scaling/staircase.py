@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import itertools
-import json
 import logging
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,7 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ptmrg.errors import InputError
-from ptmrg.scaling.series import Result, Series, rows_of, series_of, sites_of, torus_name
+from ptmrg.results.rows import ResultRecord, Row, rows_of
+from ptmrg.scaling.series import SizeSeries, series_of
 from ptmrg.support.aliases import Record
 
 logger = logging.getLogger(__name__)
@@ -61,14 +61,13 @@ class MagnetizationCurve:
         return np.array(self.magnetizations)[np.searchsorted(self.fields, np.asarray(field))]
 
 
-def _level(series: Series, result: Result) -> _Level:
-    if other := [k for k in result if _LIKE_THE_FIELD.fullmatch(k) and result[k]]:
+def _level(series: SizeSeries, row: Row) -> _Level:
+    if other := [key for key, x in row.record.items() if _LIKE_THE_FIELD.fullmatch(key) and x]:
         raise InputError(f"the column {other[0]} may be the field; call it field, or remove it")
-    field, sites = series.couplings.get("field") or 0, sites_of(result)
+    field, level, sz = series.field, row.level(), row.sector or 0
     # The lowest state of a multiplet points along the field.
     along = abs(field) if series.kind == "spin" else field
-    energy = sites * result["energy"] + along * result["sector"]
-    return _Level(result["sector"], energy, sites * (result.get("error") or 0))
+    return _Level(sz, level.energy + along * sz, level.error)
 
 
 def _step(low: _Level, high: _Level) -> float:
@@ -84,20 +83,24 @@ def _lower_hull(levels: list[_Level]) -> list[_Level]:
     return hull
 
 
-def _curve(about: Record, rivals: list[_Level]) -> MagnetizationCurve:
+def _curve(series: SizeSeries, torus: Row, rivals: list[_Level]) -> MagnetizationCurve:
     # One sector at several fields is one level, so those results compete.
     rivals = sorted(rivals, key=lambda level: (level.sz, level.energy + level.error))
     levels = [next(same) for _, same in itertools.groupby(rivals, lambda level: level.sz)]
     if any(high.sz - low.sz > 1 for low, high in itertools.pairwise(levels)):
         logger.warning(
             "L=%s lacks some sectors, so a step across them is the mean of several",
-            torus_name(about),
+            torus.torus_name,
         )
     steps = list(itertools.pairwise(hull := _lower_hull(levels)))
     return MagnetizationCurve(
-        **about,
+        model={key: x for key, x in (series.model or {}).items() if key != "field"} or None,
+        D=series.D,
+        L=int(torus.L),
+        Ly=int(torus.Ly),
+        twist=series.twist,
         sectors=tuple(level.sz for level in hull),
-        magnetizations=tuple(level.sz / sites_of(about) for level in hull),
+        magnetizations=tuple(level.sz / torus.sites for level in hull),
         fields=tuple(_step(*step) for step in steps),
         # Each sector has a state of its own, so their errors may add.
         fields_error=tuple((a.error + b.error) / (b.sz - a.sz) for a, b in steps),
@@ -105,23 +108,23 @@ def _curve(about: Record, rivals: list[_Level]) -> MagnetizationCurve:
     )
 
 
-def _of_spin(records: Iterable[Result]) -> list[Series]:
-    rows = [r for r in records if r.get("sector") is not None and r.get("energy") is not None]
-    return [series for series in series_of(rows, ["field"]) if series.kind in ("spin", "sz")]
+def _by_torus(rows: Iterable[Row]) -> list[list[tuple[SizeSeries, Row]]]:
+    """The rows with a total Sᶻ or spin that differ only in that sector and in the field."""
+    found = series_of([row for row in rows if row.sector is not None and row.energy], "", ["field"])
+    tori = defaultdict(list)
+    for series in (series for series in found if series.kind in ("spin", "sz")):
+        for row in series.rows:
+            tori[series.key("field", "sector", "aspect"), row.L, row.Ly].append((series, row))
+    return [tori[key] for key in sorted(tori)]
 
 
-def has_staircase(records: Iterable[Result]) -> bool:
+def has_staircase(records: Iterable[ResultRecord]) -> bool:
     """Whether a torus in a field has sectors enough that their purpose is the curve."""
-    in_field = [r for r in records if (r.get("model") or r).get("field")]
-    found = Counter(
-        (json.dumps(series.model), series.D, series.twist, torus_name(result))
-        for series in _of_spin(in_field)
-        for result in series.results
-    )
-    return max(found.values(), default=0) >= _FEWEST_SECTORS
+    in_field = [row for row in rows_of(records) if (row.model or row.record).get("field")]
+    return any(len({row.sector for _, row in x}) >= _FEWEST_SECTORS for x in _by_torus(in_field))
 
 
-def magnetization_curve(records: Iterable[Result]) -> list[MagnetizationCurve]:
+def magnetization_curve(records: Iterable[ResultRecord]) -> list[MagnetizationCurve]:
     """The fields at which the ground state's total Sᶻ steps, for H = H₀ − field·Σ Sᶻ.
 
     They are the slopes of the lower convex hull of H₀'s energies against Sᶻ. Only the sectors that
@@ -146,19 +149,13 @@ def magnetization_curve(records: Iterable[Result]) -> list[MagnetizationCurve]:
     >>> curve.fields, curve([0.5, 2, 4]).tolist()
     ((1.0, 3.0), [0.0, 0.25, 0.5])
     """
-    tori = defaultdict(list)
-    for series in _of_spin(records):
-        model = {key: value for key, value in (series.model or {}).items() if key != "field"}
-        for result in series.results:
-            setting = json.dumps({"model": model or None, "D": series.D, "twist": series.twist})
-            tori[setting, result["L"], rows_of(result)].append(_level(series, result))
     curves = []
-    for (setting, L, Ly), levels in sorted(tori.items()):
-        about = json.loads(setting) | {"L": L, "Ly": Ly}
+    for torus in _by_torus(rows_of(records)):
+        levels, (series, row) = [_level(*each) for each in torus], torus[0]
         if len({level.sz for level in levels}) > 1:
-            curves.append(_curve(about, levels))
+            curves.append(_curve(series, row, levels))
         else:
-            logger.warning("L=%s has one sector, and so no curve", torus_name(about))
+            logger.warning("L=%s has one sector, and so no curve", row.torus_name)
     if not curves:
         raise InputError(
             "a magnetisation curve needs two or more sectors of total Sz or spin on one torus, as "

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import os
 from dataclasses import replace
 
@@ -13,10 +12,12 @@ import symtn as st
 from ptmrg.errors import InputError
 from ptmrg.lattice import CHECKERBOARD
 from ptmrg.mirrors import MIRRORS, NO_MIRRORS, Mirrors
-from ptmrg.operators.spin import MOST_SPIN_STATES, ROUNDING
+from ptmrg.operators.matrices import ZERO_ENTRY
+from ptmrg.operators.spin import MOST_SPIN_STATES
 from ptmrg.states.ansatz import USUAL, Ansatz, checked_pattern
 from ptmrg.states.document import document_text, tensor_document
 from ptmrg.states.grading import GROUPS, Grading, checked_symmetry, find_grading, implies
+from ptmrg.states.origin import Origin
 from ptmrg.support.aliases import Record
 from ptmrg.support.writing import write_atomically
 
@@ -89,7 +90,7 @@ class PEPS(SiteTensor):
     PEPS(D=2, symmetry='dense', charges=(0, 0))
     """
 
-    def __init__(self, tensor: st.Tensor, grading: Grading, origin: Record | None = None) -> None:
+    def __init__(self, tensor: st.Tensor, grading: Grading, origin: Origin | None = None) -> None:
         super().__init__(tensor, grading)
         self._origin = origin
 
@@ -99,7 +100,7 @@ class PEPS(SiteTensor):
 
         A twisted state has `twist` too.
         """
-        return copy.deepcopy(self._origin)
+        return self._origin.record() if self._origin else None
 
     @classmethod
     def from_dense(
@@ -142,20 +143,24 @@ class PEPS(SiteTensor):
         group = _mirrors_of(values) if mirrors == "auto" else Mirrors.named(mirrors or "square")
         values = _with_mirrors(values, group, symmetrize)
         ansatz = Ansatz(group, np.iscomplexobj(values), checked_pattern(pattern or CHECKERBOARD))
-        present = np.abs(values) > ROUNDING * np.abs(values).max()
+        present = np.abs(values) > ZERO_ENTRY * np.abs(values).max()
         for name in GROUPS if symmetry is None else [checked_symmetry(symmetry)]:
             if grading := find_grading(present, name, ansatz):
-                return cls(grading.tensor(values, ROUNDING), grading)
+                return cls(grading.tensor(values, ZERO_ENTRY), grading)
         raise InputError(f"no choice of charges gives this tensor the symmetry {symmetry}")
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the state and its origin as JSON; `load_state` reads them back exactly."""
-        document = tensor_document(self.tensor, self._grading, self._origin)
+        document = tensor_document(self.tensor, self._grading, self.origin)
         write_atomically(path, document_text(document))
 
 
 def grading_of(state: SiteTensor) -> Grading:
     return state._grading
+
+
+def origin_of(state: PEPS) -> Origin | None:
+    return state._origin
 
 
 def ansatz_of(state: SiteTensor) -> Ansatz:
@@ -168,7 +173,7 @@ def under(state: PEPS, symmetry: str) -> PEPS:
         return state
     assert implies(state.symmetry, symmetry)
     grading = grading_of(state).under(symmetry)
-    return PEPS(grading.tensor(state.to_dense()), grading, state.origin)
+    return PEPS(grading.tensor(state.to_dense()), grading, origin_of(state))
 
 
 def loosened(state: PEPS, ansatz: Ansatz) -> PEPS:
@@ -179,7 +184,7 @@ def loosened(state: PEPS, ansatz: Ansatz) -> PEPS:
     if not own.mirrors.includes(ansatz.mirrors) or own.complex > ansatz.complex:
         raise InputError(f"the state is {own}, and {ansatz} was asked for")
     grading = replace(grading_of(state), ansatz=ansatz)
-    return PEPS(grading.tensor(state.to_dense()), grading, state.origin)
+    return PEPS(grading.tensor(state.to_dense()), grading, origin_of(state))
 
 
 def _checked_array(array: ArrayLike) -> np.ndarray:
@@ -200,7 +205,7 @@ def _checked_array(array: ArrayLike) -> np.ndarray:
         raise InputError(f"entry {index} of the PEPS tensor is {values[index]}")
     if not values.any():
         raise InputError("the PEPS tensor is zero")
-    real = np.abs(values.imag).max() <= ROUNDING * np.abs(values.real.astype(float)).max()
+    real = np.abs(values.imag).max() <= ZERO_ENTRY * np.abs(values.real.astype(float)).max()
     return values.real.astype(float) if real else values.astype(complex)
 
 
@@ -226,6 +231,6 @@ def _with_mirrors(values: np.ndarray, mirrors: Mirrors, symmetrize: bool) -> np.
             f"legs are (spin, up, left, down, right), then give "
             f"mirrors={_mirrors_of(values).name!r} to take it as it is, or ask to symmetrize it"
         )
-    if np.abs(mean).max() <= ROUNDING * np.abs(values).max():
+    if np.abs(mean).max() <= ZERO_ENTRY * np.abs(values).max():
         raise InputError(f"the tensor has no part with {mirrors}")
     return mean

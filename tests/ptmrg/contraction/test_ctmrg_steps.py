@@ -10,7 +10,7 @@ import ptmrg
 import symtn as st
 from ptmrg.contraction.ctmrg.closure import CTMRG, _remembered, sites_of
 from ptmrg.contraction.ctmrg.symmetric import _with_site
-from ptmrg.measurement.setting import prepared
+from ptmrg.measurement.setting import setting_with_warnings
 from ptmrg.states.parameters import Parameters
 from ptmrg.states.peps import grading_of, under
 
@@ -18,7 +18,9 @@ MODEL = ptmrg.J1J2(0.5)
 
 
 def posed(name, symmetry="u1"):
-    state, setting = prepared(under(ptmrg.load_state(name), symmetry), MODEL, math.inf, None)
+    state, setting = setting_with_warnings(
+        under(ptmrg.load_state(name), symmetry), MODEL, math.inf, None
+    )
     return state, setting.problem(state)
 
 

@@ -17,7 +17,8 @@ from ptmrg.contraction.state_vector import StateVector
 from ptmrg.lattice import Lattice
 from ptmrg.models.model import hamiltonian_of
 from ptmrg.networks.double_layer import DoubleLayer
-from ptmrg.operators.terms import Term, exchange_symmetric
+from ptmrg.operators.matrices import exchange_symmetric
+from ptmrg.operators.terms import Pair
 
 from ..unrotated import Torus, random_tensor
 
@@ -46,7 +47,7 @@ def as_dense(state):
 )
 def test_uncut_contraction_equals_the_state_vector(method, symmetry, L):
     matrix = exchange_symmetric(np.random.default_rng(1).standard_normal((4, 4)))
-    state, term = peps(symmetry), Term((matrix + matrix.T) / 2)
+    state, term = peps(symmetry), Pair((matrix + matrix.T) / 2)
     exact = Torus(state.to_dense(), L, [np.eye(2)] * 2).mean(term.matrix, (0, 0), (1, 0))
     assert expectation(state.tensor, [term], L, method).value == pytest.approx(exact, abs=1e-12)
 
@@ -57,7 +58,7 @@ def test_uncut_contraction_equals_the_state_vector(method, symmetry, L):
 def test_unlike_terms_share_the_rings_pieces(symmetry, offsets, hermitian):
     state, matrices = peps(symmetry), np.random.default_rng(2).standard_normal((4, 4, 4))
     matrices = matrices + hermitian * matrices.mT
-    terms = [Term(matrix, offset) for matrix, offset in zip(matrices, offsets, strict=False)]
+    terms = [Pair(matrix, offset) for matrix, offset in zip(matrices, offsets, strict=False)]
     torus = Torus(state.to_dense(), 4, [np.eye(2)] * 2)
     exact = sum(torus.mean(term.matrix, (0, 0), term.offset) for term in terms)
     found = expectation(state.tensor, terms, 4, RingClosure(64))

@@ -8,12 +8,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as hs
 
 import ptmrg
-from ptmrg.measurement.levels import measure_sectors
+from ptmrg.measurement import levels
+from ptmrg.measurement.setting import Place
+from ptmrg.options import Options
 
 from ..unrotated import Torus, random_tensor, spins, turn
 
 HEISENBERG, XY, ISING = ptmrg.Heisenberg(), ptmrg.XY(), ptmrg.TransverseIsing()
 NEEL = ptmrg.PEPS.from_dense([[[[[1]]]], [[[[0]]]]])
+
+
+def measure_sectors(state, model, L, sectors, **options):
+    return list(
+        map(vars, levels.measure_sectors(state, Place(model, L), sectors, Options(**options)))
+    )
 
 
 def total(torus, matrix, psi):

@@ -11,7 +11,9 @@ import ptmrg
 from ptmrg.contraction.ctmrg.symmetric import Symmetric
 from ptmrg.contraction.ring.closure import RingClosure
 from ptmrg.contraction.winding import networks
-from ptmrg.measurement.levels import measure_sectors
+from ptmrg.measurement import levels
+from ptmrg.measurement.setting import Place
+from ptmrg.options import Options
 from ptmrg.support.remote import spread_over
 
 from ..classical_peps import BOND, MODEL, exact_bond, ising_state
@@ -20,6 +22,12 @@ from ..unrotated import random_tensor
 WINDING = {"closure": "winding"}
 RING = {"closure": "ring", "tolerance": 1e-6}
 HEISENBERG = ptmrg.Heisenberg()
+
+
+def measure_sectors(state, model, L, sectors, **options):
+    return list(
+        map(vars, levels.measure_sectors(state, Place(model, L), sectors, Options(**options)))
+    )
 
 
 @pytest.fixture(scope="module")

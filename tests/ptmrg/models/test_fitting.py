@@ -9,6 +9,7 @@ import ptmrg
 from ptmrg import CustomModel
 from ptmrg.models.model import hamiltonian_of
 from ptmrg.operators.parsing import operator_matrix
+from ptmrg.operators.spaces import Spin
 
 from ..unrotated import Torus, ground_energy, random_tensor, spins
 
@@ -80,7 +81,7 @@ def test_the_frame_depends_on_no_constant_and_no_unit(spin, terms, unit, constan
     changed = {}
     for part, one in (("site", "I"), ("bond", "I I"), ("diagonal", "I I")):
         table = {k: unit * v for k, v in (terms.get(part, {}) | {one: constant}).items()}
-        changed[part] = operator_matrix(table, int(2 * spin + 1)) if as_matrix else table
+        changed[part] = operator_matrix(table, Spin(spin)) if as_matrix else table
     assert frame(CustomModel(spin=spin, **changed)) == frame(CustomModel(spin=spin, **terms))
 
 

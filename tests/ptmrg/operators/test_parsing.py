@@ -4,9 +4,14 @@ import numpy as np
 import pytest
 
 from ptmrg import InputError
-from ptmrg.operators.parsing import operator_matrix
+from ptmrg.operators import parsing
+from ptmrg.operators.spaces import Spin
 
 from ..unrotated import spins
+
+
+def operator_matrix(operator, dim):
+    return parsing.operator_matrix(operator, Spin((dim - 1) / 2))
 
 
 @pytest.mark.parametrize("dim", [2, 3, 4])

@@ -7,12 +7,18 @@ import pytest
 
 import ptmrg
 from ptmrg import J1J2, XXZ, XY, CustomModel, Heisenberg, InputError
-from ptmrg.optimization.plan import make_plan
+from ptmrg.measurement.setting import Place
+from ptmrg.optimization.plan import Request, make_plans
+from ptmrg.options import Options
 
 from ..unrotated import ground_energy, spins
 
 X, Y, Z = spins(2)
 DM = {"Sx Sy": 0.3, "Sy Sx": -0.3}
+
+
+def planned(model, L, D=None, sector=None, twist=0.0, start=None, **options):
+    return make_plans(Request(Place(model, L, sector, twist), D, start, Options(**options)))
 
 
 @pytest.mark.parametrize(
@@ -44,8 +50,8 @@ DM = {"Sx Sy": 0.3, "Sy Sx": -0.3}
     ],
 )
 def test_the_most_symmetric_ansatz_is_picked(model, options, wanted):
-    plan = make_plan(model, D=2, **{"L": 4} | options)
-    assert [" ".join(each.ansatz.names.values()) for each in (plan, *plan.rivals)] == wanted
+    plans = planned(model, D=2, **{"L": 4} | options)
+    assert [" ".join(each.family.ansatz.names.values()) for each in plans] == wanted
 
 
 @pytest.mark.parametrize(
@@ -70,7 +76,7 @@ def test_refusals(model, options, cause):
 def test_a_start_is_never_made_more_symmetric_or_moved_to_another_pattern():
     array = np.random.default_rng(0).standard_normal((2, 2, 2, 2, 2)) * (1 + 1j)
     start = ptmrg.PEPS.from_dense(array, mirrors="none")
-    assert make_plan(XY(), 4, start=start).ansatz.names["mirrors"] == "none"
+    assert planned(XY(), 4, start=start)[0].family.ansatz.names["mirrors"] == "none"
     for options in ({"mirrors": "both"}, {"dtype": "real"}, {"pattern": "stripes"}):
         with pytest.raises(InputError, match=r"was asked for|made in the pattern"):
             ptmrg.optimize(XY(), 4, start=start, **options)
@@ -159,7 +165,7 @@ def test_an_easy_axis_flops_before_classical_spins_do():
     ],
 )
 def test_an_order_that_no_pattern_holds_gets_a_warning(model, L, order, caplog):
-    make_plan(model, L, 2)
+    planned(model, L, 2)
     assert order in caplog.text if order else not caplog.text
 
 

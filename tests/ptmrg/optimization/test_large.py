@@ -10,10 +10,11 @@ import pytest
 import ptmrg
 import symtn as st
 from ptmrg.contraction.winding.plane import PlaneAlone
-from ptmrg.measurement.setting import prepared
+from ptmrg.measurement.setting import setting_with_warnings
 from ptmrg.optimization import large
+from ptmrg.results.records import with_gaps
+from ptmrg.results.rows import rows_of
 from ptmrg.runs import load_history, load_results, run_scan
-from ptmrg.runs.gaps import with_gaps
 from ptmrg.scaling.levels import levels_of
 
 from ..classical_peps import MODEL, ising_state
@@ -49,7 +50,7 @@ def test_the_planes_give_the_expansions_energy_and_their_own_gradient(model, pha
         array = random_tensor(2, (0, 0), 1, seed, noise)
         return ptmrg.PEPS.from_dense(array * np.array([1, phase]).reshape(2, 1, 1, 1, 1))
 
-    state, setting = prepared(tensor(1, 0.1), model, 14, sector)
+    state, setting = setting_with_warnings(tensor(1, 0.1), model, 14, sector)
     problem, change = setting.problem(state), tensor(2, 1.0).tensor
 
     def energy(step):
@@ -62,7 +63,7 @@ def test_the_planes_give_the_expansions_energy_and_their_own_gradient(model, pha
 
 def test_a_descent_on_the_planes_cannot_enter_an_uncontrolled_state():
     for T, usable in ((3.0, True), (2.3, False)):
-        state, setting = prepared(ising_state(T), MODEL, 12, None)
+        state, setting = setting_with_warnings(ising_state(T), MODEL, 12, None)
         assert setting.problem(state).contract(state.tensor, PlaneAlone(16)).converged == usable
 
 
@@ -137,7 +138,7 @@ def test_a_descent_in_one_sector_alone_is_not_taken_for_a_gap(lower, upper, own_
     levels[1]["shared"] |= {"sector": 0, "gap": own_gap, "error": 1e-4}
     singlet, triplet = rows = with_gaps(levels)
     assert singlet["gap"] is None and triplet["gap"] == pytest.approx(expected)
-    assert levels_of([SimpleNamespace(results=rows)])[16][1].gap == pytest.approx(expected)
+    assert levels_of([SimpleNamespace(rows=rows_of(rows))])[16][1].gap == pytest.approx(expected)
 
 
 def test_an_uneven_gap_that_no_single_tensor_mends_gets_a_warning(caplog):

@@ -52,11 +52,20 @@ def test_a_point_that_outruns_its_forecast_is_never_said_to_be_done(clock, caplo
     assert 5 < len(caplog.messages) < 20 and caplog.messages[-1] == "expect roughly 20 min more"
 
 
+def test_a_long_measurement_says_what_is_left_at_each_chi_and_not_at_its_end(clock, caplog):
+    caplog.set_level(logging.INFO, "ptmrg.measurement")
+    with Outlook({"size": Cost(600, 2**30)}).measuring("size"):
+        clock[0] = 120
+        logging.getLogger("ptmrg.measurement.ladder").info("chi=54")
+        clock[0] = 700
+    assert [text for text in caplog.messages if "more" in text] == ["expect roughly 8 min more"]
+
+
 @pytest.mark.parametrize(
     ("line", "work"),
     [
-        ("optimize heisenberg -L 8 -D 3", "ptmrg.runs.work.optimize"),
-        ("measure heisenberg-D4-L8 -L 10 12 --closure ring", "ptmrg.measurement.energy.measure"),
+        ("optimize heisenberg -L 8 -D 3", "ptmrg.runs.work.optimize_request"),
+        ("measure heisenberg-D4-L8 -L 10 12 --closure ring", "ptmrg.runs.measurements.measure_at"),
         ("classical ising -L 400 --chi 64", "ptmrg.classical.measure.Reader.closed"),
     ],
 )

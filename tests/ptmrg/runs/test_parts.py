@@ -65,7 +65,7 @@ def test_the_papers_scan_covers_its_tables():
     file = Path(__file__).parents[3] / "examples" / "paper_tables.toml"
     scans = parse_parts(read_settings(file), file.parent, None).values()
     for scan in scans:
-        checks.check(scan)
+        checks.plan_scan(scan)
     points = {(p.model["name"], p.D, p.L) for scan in scans for p in scan.points}
     assert points >= {(m, D, L) for m in ("xy", "heisenberg") for D in (3, 4) for L in (4, 6, 8)}
     assert points >= {("tfim", 3, L) for L in range(3, 11)}
@@ -77,5 +77,5 @@ def test_the_manuals_other_scans_are_accepted(name):
     file = Path(__file__).parents[3] / "examples" / f"{name}.toml"
     scans = parse_parts(read_settings(file), file.parent, None)
     for scan in scans.values():
-        checks.check(scan)
+        checks.plan_scan(scan)
     assert len(scans) == file.read_text(encoding="utf-8").count("[part.")

@@ -6,6 +6,7 @@ import pytest
 
 import ptmrg
 from ptmrg.files.tables import csv_text
+from ptmrg.optimization.driver import optimize_request
 from ptmrg.runs import checks, load_results, local, run_scan, work
 from ptmrg.runs.scan import parse_scan
 
@@ -89,13 +90,13 @@ def test_a_field_too_small_to_converge_is_flagged(tmp_path, caplog):
 
 
 def test_a_failed_point_stops_no_other_and_is_tried_again(tmp_path, monkeypatch):
-    def flaky(**arguments):
-        if (arguments["L"], arguments["model"].field) == (3, 3.3):
+    def flaky(request, *rest):
+        if (request.place.L, request.place.model.field) == (3, 3.3):
             raise ZeroDivisionError("oops")
-        return ptmrg.optimize(**arguments)
+        return optimize_request(request, *rest)
 
     with monkeypatch.context() as patch:
-        patch.setattr(work, "optimize", flaky)
+        patch.setattr(work, "optimize_request", flaky)
         with pytest.raises(ptmrg.PtmrgError, match=r"1 of 4 points failed.*D2-L3.*oops"):
             run_scan(FIELDS, out=tmp_path, workers=1)
     assert len(load_results(tmp_path)) == 3
@@ -134,10 +135,15 @@ def test_cores_and_memory_are_shared_out(monkeypatch):
     monkeypatch.setattr(checks, "cores", lambda: 8)
     monkeypatch.setattr("ptmrg.measurement.problem.Problem.peak_bytes", lambda *_, **__: 2**29)
     chains, scan = {"a": None, "b": None, "c": "b"}, FIELDS | {"L": 6, "chi": 16}
-    assert checks.share_out(parse_scan(scan | {"max_memory": 1.5}), chains) == (2, 0.75)
-    assert checks.share_out(parse_scan(scan | {"max_memory": 0.75}), chains) == (1, 0.75)
+
+    def share_out(**changes):
+        parsed = parse_scan(scan | changes)
+        return checks.share_out(parsed, checks.plan_scan(parsed), chains)
+
+    assert share_out(max_memory=1.5) == (2, 0.75)
+    assert share_out(max_memory=0.75) == (1, 0.75)
     with pytest.raises(ptmrg.ResourceError, match="with 2 workers"):
-        checks.share_out(parse_scan(scan | {"max_memory": 0.75, "workers": 2}), chains)
+        share_out(max_memory=0.75, workers=2)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,11 @@ import pytest
 
 import ptmrg
 from ptmrg.cli import main
-from ptmrg.runs import load_history, load_results, observed, run_scan, work
+from ptmrg.measurement.setting import Place
+from ptmrg.optimization.driver import optimize_request
+from ptmrg.options import Options
+from ptmrg.results.extras import Extras, observe
+from ptmrg.runs import load_history, load_results, run_scan, work
 from ptmrg.runs.points import parents
 from ptmrg.runs.scan import parse_scan
 
@@ -102,12 +106,12 @@ def test_the_gap_lies_above_the_lowest_energy_in_any_order(tmp_path):
 
 
 def test_a_failed_sector_does_not_hold_back_its_size(tmp_path, monkeypatch):
-    def optimize(**keywords):
-        if keywords["sector"]:
+    def optimize(request, *rest):
+        if request.place.sector:
             raise ptmrg.PtmrgError("no weight")
-        return ptmrg.optimize(**keywords)
+        return optimize_request(request, *rest)
 
-    monkeypatch.setattr(work, "optimize", optimize)
+    monkeypatch.setattr(work, "optimize_request", optimize)
     told = []
     with pytest.raises(ptmrg.PtmrgError, match="sector1: no weight"):
         run_scan(SCAN | {"L": 3}, out=tmp_path, on_result=told.append)
@@ -172,33 +176,16 @@ def test_steps_on_the_infinite_lattice_are_replayed(tmp_path, L):
 def test_an_order_that_the_symmetry_forbids_is_pointed_out(caplog):
     along_the_field = ptmrg.PEPS.from_dense([[[[[1]]]], [[[[0]]]]])
     with caplog.at_level(logging.WARNING):
-        observed.magnetization_fields(along_the_field, ptmrg.TransverseIsing(field=1), math.inf)
+        place = Place(ptmrg.TransverseIsing(field=1), math.inf)
+        observe(along_the_field, place, Options(), Extras(magnetization=True))
     assert "symmetry dense" in caplog.text
 
 
-def test_m_squared_of_a_huge_torus_does_not_get_the_rings_hours(monkeypatch):
-    limits = []
-
-    def structure_factor(*_, tolerance, max_seconds=None):
-        limits.append(max_seconds)
-        return SimpleNamespace(m_squared=0.05, m_squared_error=1e-3, method="winding expansion")
-
-    monkeypatch.setattr(observed, "structure_factor", structure_factor)
-    observed.structure_fields(SimpleNamespace(D=4), None, 1000)
-    assert limits == [None, None]
-
-
-def test_m_squared_aims_at_a_share_of_itself(monkeypatch):
-    asked = []
-
-    def structure_factor(*_, tolerance, max_seconds):
-        asked.append((tolerance, max_seconds))
-        return SimpleNamespace(m_squared=0.05, m_squared_error=tolerance)
-
-    monkeypatch.setattr(observed, "structure_factor", structure_factor)
-    found = observed.structure_fields(None, None, 8, max_seconds=100)
-    assert found["m_squared_error"] == pytest.approx(3e-4 * 0.05)
-    assert asked[1][1] < asked[0][1] == 100
+def test_m_squared_aims_at_a_share_of_itself():
+    """In a paramagnet m² is small, so the energy's own tolerance would leave it 1% off."""
+    state, place = ptmrg.load_state("gapped-D3-L10"), Place(ptmrg.TransverseIsing(3.3), 100)
+    found = observe(state, place, Options(), Extras(structure_factor=True)).structure_factor
+    assert found.m_squared < 0.002 and found.m_squared_error < 3e-4 * found.m_squared
 
 
 def test_a_folder_of_version_2_opens_resumes_and_grows(tmp_path, capsys):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import ptmrg
+from ptmrg.results.rows import rows_of
 from ptmrg.scaling import fit_critical, fit_dimension, fit_gapped
 from ptmrg.scaling.series import series_of
 
@@ -92,5 +93,5 @@ def test_bad_data(fit, arguments, message):
 def test_a_series_takes_the_lowest_bound_at_each_size():
     rows = [(-1.0, 1e-5, True), (-1.1, 0.2, True), (-0.9, 0.0, True), (-9.0, 1.0, False)]
     results = [{"L": 6, "D": 3, "energy": e, "error": s, "reliable": r} for e, s, r in rows]
-    first, second = series_of([*results, {"L": 6, "D": 2, "energy": -0.5}])
+    first, second = series_of(rows_of([*results, {"L": 6, "D": 2, "energy": -0.5}]))
     assert (first.columns("energy"), second.D) == (([6], [-1.0], [1e-5]), 2)

@@ -13,6 +13,7 @@ from autograd.tracer import getval
 
 import symtn as st
 from ptmrg.contraction.contractor import (
+    PAIR_SHAPES,
     ROUNDING,
     SINGLE_ROUNDING,
     Contraction,
@@ -24,7 +25,7 @@ from ptmrg.contraction.ctmrg.environment import Environment, in_plaquette
 from ptmrg.contraction.ctmrg.fixed_point import FixedPoint, converge
 from ptmrg.contraction.ctmrg.gradient import attached
 from ptmrg.contraction.ctmrg.symmetric import Symmetric
-from ptmrg.errors import ContractionError, InputError
+from ptmrg.errors import ContractionError
 from ptmrg.lattice import Lattice, Offset
 from ptmrg.networks.double_layer import DoubleLayer
 from ptmrg.operators.terms import Terms, by_kind, has_diagonals, width
@@ -96,6 +97,8 @@ class CTMRG(Truncating):
     """Its `log_z` is per site."""
 
     label = "ctmrg"
+    title = "CTMRG"
+    shapes = PAIR_SHAPES
     single: bool = False
     """Whether a site with the square's symmetry is contracted in single precision."""
 
@@ -120,9 +123,7 @@ class CTMRG(Truncating):
             return self._contracted(layer, terms, lattice)
 
     def _contracted(self, layer: DoubleLayer, terms: Terms, lattice: Lattice) -> Contraction:
-        local, sums = by_kind(terms)
-        if sums:
-            raise InputError("a sum over all pairs of sites needs a torus; use the magnetization")
+        local = by_kind(terms)[0]
         kind, site, open_site = sites_of(layer := self._stored(layer))
         found, outward = (
             self.fixed_point(st.stop_gradient(site), layer.boundary, kind),
@@ -148,17 +149,17 @@ class CTMRG(Truncating):
             norm,
             value * norm,
             layer.log,
-            leak=width(terms) * found.remainder,
+            cut_error=width(terms) * found.remainder,
             discarded=[found.discarded],
             converged=found.converged,
         )
 
     def error(self, found: Contraction, terms: Terms) -> float:
-        return MARGIN * (width(terms) * found.largest_discarded**POWER + found.leak)
+        return MARGIN * (width(terms) * found.largest_discarded**POWER + found.cut_error)
 
     def likely_error(self, found: Contraction, terms: Terms) -> float:
         share = _IN_PLAQUETTE if has_diagonals(terms) else 1.0
-        return share * width(terms) * found.largest_discarded**POWER + found.leak
+        return share * width(terms) * found.largest_discarded**POWER + found.cut_error
 
     def correlation_length(self, layer: DoubleLayer) -> tuple[float, float]:
         kind, site, _ = sites_of(layer := self._stored(layer))

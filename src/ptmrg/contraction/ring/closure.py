@@ -20,6 +20,7 @@ import numpy as np
 
 import symtn as st
 from ptmrg.contraction.contractor import (
+    PAIR_SHAPES,
     ROUNDING,
     SINGLE_ROUNDING,
     Contraction,
@@ -39,7 +40,7 @@ from ptmrg.contraction.ring.traces import Stack, torus_traces
 from ptmrg.contraction.ring.transfer import Sides
 from ptmrg.lattice import DIAGONAL, RIGHT, Lattice
 from ptmrg.networks.double_layer import DoubleLayer
-from ptmrg.operators.terms import Term, Terms, by_kind
+from ptmrg.operators.terms import Pair, Shape, Terms, by_kind
 from ptmrg.support.threads import own_threads
 
 # The share of excited states that pass from row to row, between two operators.
@@ -59,7 +60,7 @@ Placement = tuple[Stack, float, float]
 """Rows with a term in them, their weight in the result, and their weight in a second opinion."""
 
 
-def _placements(rows: HalfRows, index: int, term: Term) -> list[Placement]:
+def _placements(rows: HalfRows, index: int, term: Pair) -> list[Placement]:
     half = rows.lengths[0]
     if term.offset != RIGHT:
         # Only on a half row's last site, and where one is inserted, are an operator's states kept.
@@ -69,7 +70,7 @@ def _placements(rows: HalfRows, index: int, term: Term) -> list[Placement]:
     return [(inside, 1 / half, 1 / (half - 1)), (rows.across(index, RIGHT)[0], 1 / half, 0.0)]
 
 
-def _can_halve(layer: DoubleLayer, term: Term) -> bool:
+def _can_halve(layer: DoubleLayer, term: Pair) -> bool:
     hermitian = np.allclose(term.matrix, term.matrix.conj().T, rtol=ROUNDING, atol=0)
     return layer.staggered and hermitian and not term.offset[1]
 
@@ -78,7 +79,7 @@ def _half_rows(
     layer: DoubleLayer, terms: Terms, lattice: Lattice, chi: int
 ) -> tuple[HalfRows, Losses]:
     (local, sums), (columns, height) = by_kind(terms), lattice.shape
-    basis = Basis.of(layer, [*local, *(Term(term.matrix, DIAGONAL) for term in sums)])
+    basis = Basis.of(layer, [*local, *(Pair(term.matrix, DIAGONAL) for term in sums)])
     rows = guide = HalfRows(layer.site, columns, basis)
     if local and basis.links[0].size and all(_can_halve(layer, term) for term in local):
         # The isometries have to keep the states that both halves of the operators excite.
@@ -100,10 +101,10 @@ def ring_contraction(
     (L, height), (local, sums) = lattice.shape, by_kind(terms)
     rows, (discarded, missed) = _half_rows(layer, terms, lattice, chi)
     # An operator links the dropped part of the bare states to that of the states that it excites.
-    # A term in two rows has a truncation between its sites, so it always needs some caution.
-    caution = sum(max(term.caution, abs(term.offset[1])) * term.width for term in local)
-    caution += sum(term.caution * term.width for term in sums)
-    leak = caution * math.sqrt(max(discarded, default=0.0) * max(missed))
+    # A term in two rows has a truncation between its sites, so it is always sensitive.
+    sensitivity = sum(max(term.sensitivity, abs(term.offset[1])) * term.width for term in local)
+    sensitivity += sum(term.sensitivity * term.width for term in sums)
+    cut_error = sensitivity * math.sqrt(max(discarded, default=0.0) * max(missed))
     symmetry = RingSymmetry(() if L % 2 else ((rows.plain[0].legs[0].dual,),) * 2)
     if sums:
         found = pair_sum(layer, sums, rows, symmetry, height, vectors)
@@ -115,12 +116,14 @@ def ring_contraction(
         found = traces.contraction(weights, height * (rows.log + L * layer.log), others)
     # Each half row loses the weight that its isometries drop.
     log_error = found.log_error + 2 * height * sum(discarded)
-    return replace(found, leak=leak, discarded=discarded, log_error=log_error)
+    return replace(found, cut_error=cut_error, discarded=discarded, log_error=log_error)
 
 
 @dataclass(frozen=True)
 class RingClosure(Truncating):
     label = "ptmrg ring"
+    title = "the ring"
+    shapes = (*PAIR_SHAPES, Shape.ALL_PAIRS)
     single: bool = False
     """Single precision, for when truncation errors dwarf rounding."""
     effort: float = 1

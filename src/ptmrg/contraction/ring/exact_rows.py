@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import symtn as st
 from ptmrg.contraction.contractor import (
+    PAIR_SHAPES,
     ROUNDING,
     SINGLE_ROUNDING,
     Contraction,
@@ -23,7 +24,7 @@ from ptmrg.contraction.ring.transfer import Sides
 from ptmrg.errors import InputError
 from ptmrg.lattice import ANTIDIAGONAL, DIAGONAL, Lattice
 from ptmrg.networks.double_layer import DoubleLayer
-from ptmrg.operators.terms import Term, Terms, by_kind
+from ptmrg.operators.terms import Pair, Shape, Terms, by_kind
 from ptmrg.support.threads import own_threads
 
 # The entries of a vector: the most that take minutes, and the most in double precision.
@@ -40,7 +41,7 @@ def piece_lengths(d: int, L: int) -> list[int]:
 
 
 def _placements(
-    rows: RowBuilder, pair: Impurities, term: Term, both_ways: bool
+    rows: RowBuilder, pair: Impurities, term: Pair, both_ways: bool
 ) -> list[tuple[Stack, float]]:
     images = [term.offset, *([ANTIDIAGONAL] if term.offset == DIAGONAL and both_ways else [])]
     return [(stack, 1 / len(images)) for image in images for stack in rows.apart(pair, image)]
@@ -49,6 +50,8 @@ def _placements(
 @dataclass(frozen=True)
 class ExactRows(Contractor):
     label = "exact rows"
+    title = "an exact contraction of this torus"
+    shapes = (*PAIR_SHAPES, Shape.ALL_PAIRS)
 
     @staticmethod
     def reaches(ket: st.Tensor, lattice: Lattice) -> bool:

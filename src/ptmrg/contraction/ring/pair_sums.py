@@ -20,7 +20,7 @@ from ptmrg.contraction.ring.traces import Traces, overlaps
 from ptmrg.contraction.ring.transfer import Sides, Transfer
 from ptmrg.lattice import CHECKERBOARD, DIAGONAL, PATTERNS, Wave, times
 from ptmrg.networks.double_layer import DoubleLayer
-from ptmrg.operators.terms import PairSum, Term
+from ptmrg.operators.terms import Pair, PairSum
 from ptmrg.support.series import BOTH, FIRST, SECOND, coefficient_products
 from ptmrg.support.tensors import total
 from ptmrg.support.threads import run_all
@@ -46,7 +46,7 @@ def _signed(layer: DoubleLayer, term: PairSum) -> Iterator[tuple[Wave, Impuritie
         parts = {wave: (term.matrix + transposed) / 2, other: (term.matrix - transposed) / 2}
     for wave, matrix in parts.items():
         if st.norm(layer.operator(matrix, (0, 0))):
-            yield wave, Impurities.of(layer, Term(matrix, DIAGONAL))
+            yield wave, Impurities.of(layer, Pair(matrix, DIAGONAL))
 
 
 def summed_insertions(

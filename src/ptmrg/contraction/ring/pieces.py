@@ -21,7 +21,7 @@ from ptmrg.contraction.ring.traces import Stack
 from ptmrg.contraction.ring.transfer import Row
 from ptmrg.lattice import RIGHT, Offset
 from ptmrg.networks.double_layer import DoubleLayer
-from ptmrg.operators.terms import Term
+from ptmrg.operators.terms import Pair
 from ptmrg.support.series import BASE, BOTH, FIRST, SECOND, Series, product
 
 
@@ -46,7 +46,7 @@ class Impurities(NamedTuple):
     second: st.Tensor
 
     @classmethod
-    def of(cls, layer: DoubleLayer, term: Term) -> Impurities:
+    def of(cls, layer: DoubleLayer, term: Pair) -> Impurities:
         return Basis.of(layer, [term]).pair(0)
 
     def products(self) -> Iterator[tuple[st.Tensor, st.Tensor]]:
@@ -64,7 +64,7 @@ class Basis(NamedTuple):
     """For each term, the matrix between the operator bonds of the two."""
 
     @classmethod
-    def of(cls, layer: DoubleLayer, terms: Sequence[Term]) -> Basis:
+    def of(cls, layer: DoubleLayer, terms: Sequence[Pair]) -> Basis:
         operators = [layer.operator(t.matrix, t.sublattices) for t in terms]
         rounding = 8 * float(np.finfo(layer.site.dtype).eps)
         pairs = [(x, st.transpose(x, [1, 0])) for x in operators]

@@ -5,15 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Self
 
-from ptmrg.contraction.contractor import Contraction, Truncating, layer_bytes
+from ptmrg.contraction.contractor import PAIR_SHAPES, Contraction, Truncating, layer_bytes
 from ptmrg.contraction.ctmrg.closure import is_symmetric
+from ptmrg.contraction.rungs import above
 from ptmrg.contraction.winding.evidence import CYLINDERS, MOST_WINDING, Check, Expanded, doubts_from
 from ptmrg.contraction.winding.networks import for_networks
-from ptmrg.contraction.winding.phases import above
-from ptmrg.contraction.winding.torus import Expansion, Torus
+from ptmrg.contraction.winding.torus import Expansion, TorusSum
 from ptmrg.lattice import Lattice
 from ptmrg.networks.double_layer import DoubleLayer
-from ptmrg.operators.terms import Terms
+from ptmrg.operators.terms import Shape, Terms
 
 FIRST_CHI = 16
 """The lowest χ of each kind that still has a check below it."""
@@ -28,7 +28,7 @@ _PLANE_SECONDS, _PLANE_POWER, _CYLINDER_SECONDS, _CYLINDER_POWER = 3e-10, 3, 3e-
 _OBLIQUE_PLANE, _OBLIQUE_CYLINDERS = 40, 7
 
 
-def expanded(torus: Torus) -> Expanded:
+def expanded(torus: TorusSum) -> Expanded:
     """The value of a network that has a positive Z."""
     values = torus.values.real
     return Expanded(
@@ -49,6 +49,8 @@ class Winding(Truncating):
     """`chi` is the plane's. A sector's rotated planes and the cylinders need far less."""
 
     label = "winding expansion"
+    title = "the winding expansion"
+    shapes = (*PAIR_SHAPES, Shape.ALL_PAIRS)
     angle_chi: int = FIRST_CHI
     cylinder_chi: int = FIRST_CHI
 

@@ -25,7 +25,7 @@ _FEWER = 0.25
 _NEGLIGIBLE = 30  # an image whose exponent exceeds this
 
 
-class Pair(NamedTuple):
+class LayerPair(NamedTuple):
     """An operator as a matrix on two sites' legs p."""
 
     matrix: np.ndarray
@@ -137,7 +137,7 @@ class Corrections:
         """The connected correlation on the plane."""
         return np.sum(cylinders.connected_row(self.phase, self.chi, axis, distance) * matrix)
 
-    def _connected(self, pair: Pair, axis: int, distance: float, parity: int) -> complex:
+    def _connected(self, pair: LayerPair, axis: int, distance: float, parity: int) -> complex:
         """The same at any distance, from the two nearest whole ones of that parity."""
         near = max(2 * math.floor((distance - parity) / 2) + parity, 2 - parity)
         ends = [self._on_axis(pair.matrix, axis, whole) for whole in (near, near + 2)]
@@ -146,7 +146,7 @@ class Corrections:
             return ends[0] * ratio**share
         return ends[0] + share * (ends[1] - ends[0])
 
-    def _distant(self, pair: Pair) -> tuple[complex, float]:
+    def _distant(self, pair: LayerPair) -> tuple[complex, float]:
         """For two sites on an axis that are no neighbours, with the error of what is estimated.
 
         Only that axis's own cylinder holds both. Any other loop shifts each site's own density,
@@ -200,7 +200,7 @@ class Corrections:
                 change += count * (np.sum(density * matrix) - self._images(matrix, axis, distance))
         return change
 
-    def of(self, pairs: Sequence[Pair]) -> Correction:
+    def of(self, pairs: Sequence[LayerPair]) -> Correction:
         value, doubt = 0j, 0.0
         for pair in pairs:
             if max(map(abs, pair.offset)) == 1:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Concatenate, NamedTuple, ParamSpec, TypeVar, cast
 
 import numpy as np
@@ -20,6 +20,7 @@ from ptmrg.contraction.ctmrg.directional import Directional, channel_levels, vie
 from ptmrg.contraction.ctmrg.environment import Environment
 from ptmrg.contraction.ctmrg.fixed_point import converge
 from ptmrg.contraction.ctmrg.symmetric import Symmetric
+from ptmrg.contraction.rungs import below
 from ptmrg.contraction.winding.channel import Channel
 from ptmrg.contraction.winding.modes import spectrum
 from ptmrg.errors import ContractionError
@@ -29,7 +30,6 @@ from ptmrg.support.tensors import with_arrows, without_blocks
 Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome")
 
-RATIO = 1.5
 LOWEST_CHI = 11
 """Phases are looked for at this χ, and every larger one starts from the next lower."""
 # A small χ can break a symmetry that a larger one restores, so rivals are confirmed at this one.
@@ -39,15 +39,8 @@ _NO_TENSION = 0.01
 # An environment with a longer correlation length than this holds two phases at once.
 _MIXED = 300
 _LINGERING = 3  # the same holds if its length is this many times that from another boundary
+_BESIDE_RIVAL = 1.2  # that factor, where a second phase is known to exist
 _TILT = 0.7  # of a boundary, away from the ket's leading state
-
-
-def below(chi: int) -> int:
-    return max(round(chi / RATIO), 1)
-
-
-def above(chi: int) -> int:
-    return round(chi * RATIO)
 
 
 def kept(
@@ -144,7 +137,8 @@ class Phase:
             return False
 
 
-def tensions(a: Phase, b: Phase, chi: int) -> list[float]:
+@kept
+def wall_tensions(a: Phase, b: Phase, chi: int) -> list[float]:
     """What a wall between two phases costs for each site, along x and along y."""
     sides = [
         [_dense(phase.all_round(phase.at(chi).environment).edge(k)) for k in range(4)]
@@ -174,16 +168,31 @@ def _boundaries(layer: DoubleLayer) -> Iterator[np.ndarray]:
         yield layer.boundary_of(states[:, 1])
 
 
-def _distinct(phases: list[Phase], chi: int) -> list[Phase]:
+def _same(phase: Phase, other: Phase, chi: int) -> bool:
+    pure = phase.pure(chi) and other.pure(chi)
+    return pure and max(wall_tensions(phase, other, chi)) <= _NO_TENSION
+
+
+def distinct(phases: Sequence[Phase], chi: int) -> list[Phase]:
+    """Each phase once. Two that a small χ keeps apart may become one at a larger χ."""
     found: list[Phase] = []
-    for phase in (each for each in phases if each.pure(chi)):
-        if all(max(tensions(phase, other, chi)) > _NO_TENSION for other in found):
+    for phase in phases:
+        if not any(_same(phase, other, chi) for other in found):
             found.append(phase)
     return found
 
 
+def _pure_and_distinct(phases: Sequence[Phase], chi: int) -> list[Phase]:
+    """The heaviest comes first."""
+    found = distinct([phase for phase in phases if phase.pure(chi)], chi)
+    return sorted(found, key=lambda phase: -abs(phase.at(chi).kappa))
+
+
 def phases_of(layer: DoubleLayer) -> list[Phase]:
-    """Those that CTMRG finds. If none is pure, the one from the layer's own boundary stands in."""
+    """Those that CTMRG finds, the heaviest first.
+
+    If none is pure, the one from the layer's own boundary stands in.
+    """
     kind, own_site, _ = sites_of(layer)
     natural = Phase(layer.site, layer.open_site, kind.first(own_site, layer.boundary))
     site, open_site, own_site = map(_dense, (layer.site, layer.open_site, own_site))
@@ -192,10 +201,15 @@ def phases_of(layer: DoubleLayer) -> list[Phase]:
         boundary = st.from_dense(vector, [own_site.legs[0].dual])
         with contextlib.suppress(ContractionError):
             others.append(Phase(site, open_site, kind.first(own_site, boundary)))
-    found = _distinct([*others, natural], LOWEST_CHI)
-    found = _distinct(found, _CONFIRMING_CHI) if found[1:] else found
-    if len(found) != 1 or not natural.pure(LOWEST_CHI):
+    found = _pure_and_distinct([*others, natural], LOWEST_CHI)
+    found = _pure_and_distinct(found, _CONFIRMING_CHI) if found[1:] else found
+    if not found or not natural.pure(LOWEST_CHI):
         return found or [natural]
     # The layer's own boundary keeps the blocks, but a second phase may linger in its environment.
-    lingers = natural.at(LOWEST_CHI).length > _LINGERING * (found[0].at(LOWEST_CHI).length + 1)
-    return found if lingers else [natural]
+    if found[1:]:
+        chi = _CONFIRMING_CHI
+        clean = _same(natural, found[0], chi)
+        clean = clean and natural.at(chi).length < _BESIDE_RIVAL * found[0].at(chi).length
+    else:
+        clean = natural.at(LOWEST_CHI).length <= _LINGERING * (found[0].at(LOWEST_CHI).length + 1)
+    return [natural, *found[1:]] if clean else found

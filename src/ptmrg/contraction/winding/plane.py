@@ -44,7 +44,7 @@ class PlaneAlone(CTMRG):
         winding = likely_winding(lattice, self.length_of(fixed)[0])
         return replace(
             found,
-            leak=found.leak + width(terms) * min(winding, 1.0) / lattice.sites,
+            cut_error=found.cut_error + width(terms) * min(winding, 1.0) / lattice.sites,
             # The rotated networks near π have long lengths but little weight.
             converged=found.converged and (winding <= MOST_WINDING or layer.between is not None),
         )

@@ -13,11 +13,18 @@ import numpy as np
 
 from ptmrg.contraction.ctmrg.closure import MARGIN, POWER
 from ptmrg.contraction.ctmrg.environment import in_plaquette
+from ptmrg.contraction.rungs import below
 from ptmrg.contraction.winding import cylinders
-from ptmrg.contraction.winding.corrections import Correction, Corrections, Pair
+from ptmrg.contraction.winding.corrections import Correction, Corrections, LayerPair
 from ptmrg.contraction.winding.evidence import MOST_WINDING, Check
 from ptmrg.contraction.winding.pair_sums import connected_sum, unsummed
-from ptmrg.contraction.winding.phases import LOWEST_CHI, Phase, Plane, below, kept, tensions
+from ptmrg.contraction.winding.phases import (
+    LOWEST_CHI,
+    Phase,
+    Plane,
+    distinct,
+    wall_tensions,
+)
 from ptmrg.lattice import UNIFORM, Lattice
 from ptmrg.networks.double_layer import DoubleLayer
 from ptmrg.operators.terms import Terms, by_kind, has_diagonals, width
@@ -44,7 +51,7 @@ _ROWS = 4.0
 _RARE, _SUSCEPTIBLE = 1e-5, 16.0
 
 
-class Torus(NamedTuple):
+class TorusSum(NamedTuple):
     """Z = exp(logs + i·N·turn) and the terms' value, each as an array over the `Check`s."""
 
     logs: np.ndarray
@@ -60,7 +67,7 @@ class Torus(NamedTuple):
     discarded: float
     converged: bool
 
-    def without_loops(self) -> Torus:
+    def without_loops(self) -> TorusSum:
         """The plane alone, with no checks."""
         logs, values = self.logs[:1] - self.log_correction, self.values[:1] - self.correction
         return self._replace(logs=logs, values=values, correction=0j, log_correction=0j)
@@ -68,11 +75,6 @@ class Torus(NamedTuple):
 
 def _lost(plane: Plane) -> float:
     return plane.discarded**POWER + plane.remainder
-
-
-@kept
-def _tensions(phase: Phase, other: Phase, chi: int) -> list[float]:
-    return tensions(phase, other, chi)
 
 
 @dataclass(frozen=True)
@@ -93,8 +95,8 @@ class Expansion:
         return self.layer.identity.to_dense()
 
     @functools.cached_property
-    def _pairs(self) -> list[Pair]:
-        return [Pair(self._operator(t.matrix), t.offset) for t in by_kind(self.terms)[0]]
+    def _pairs(self) -> list[LayerPair]:
+        return [LayerPair(self._operator(t.matrix), t.offset) for t in by_kind(self.terms)[0]]
 
     def _on_plane(self, phase: Phase, chi: int) -> complex:
         value, pairs, one = 0j, self._pairs, self._identity
@@ -183,7 +185,7 @@ class Expansion:
         local = by_kind(self.terms)[0]
         return max((max(map(abs, t.offset)) for t in local), default=min(self.lattice.shape) // 2)
 
-    def _of_phase(self, phase: Phase) -> Torus:
+    def _of_phase(self, phase: Phase) -> TorusSum:
         plane, sites, coarse = phase.at(self.chi), self.lattice.sites, below(self.chi)
         corrections, winding = self._corrections(phase)
         unshifted = self._unconnected(phase, self.chi)
@@ -208,7 +210,7 @@ class Expansion:
             values[Check.COARSE_CYLINDERS] += width(self.terms)
         values[Check.ESTIMATES] += corrections[Check.NOTHING].doubt
         values[Check.ESTIMATES] += self._sum_doubt(phase, winding, connected)
-        return Torus(
+        return TorusSum(
             logs + sites * (math.log(abs(plane.kappa)) + self.layer.log),
             values + on_plane,
             float(np.angle(plane.kappa)),
@@ -232,7 +234,7 @@ class Expansion:
             apart = self.lattice.sites * abs(
                 math.log(abs(a.at(self.chi).kappa / b.at(self.chi).kappa))
             )
-            for axis, tension in enumerate(_tensions(a, b, self.cylinder_chi)):
+            for axis, tension in enumerate(wall_tensions(a, b, self.cylinder_chi)):
                 length, across = self.lattice.shape[axis], self.lattice.shape[1 - axis]
                 if math.isfinite(tension):
                     # The Ising model's amplitude, with a floor for walls of little tension.
@@ -240,10 +242,11 @@ class Expansion:
                     count += across**2 * each / 2 / max(apart, 1.0)
         return count
 
-    def of(self, phases: Sequence[Phase]) -> Torus:
+    def of(self, phases: Sequence[Phase]) -> TorusSum:
         sites = self.lattice.sites
         rough = [sites * math.log(abs(phase.at(LOWEST_CHI).kappa)) for phase in phases]
         phases = [x for x, log in zip(phases, rough, strict=True) if log > max(rough) - _NO_WEIGHT]
+        phases = distinct(phases, self.chi)
         tori = sorted(map(self._of_phase, phases), key=lambda torus: -torus.logs[0].real)
         first, walls = tori[0], self._walls(phases)
         logs = np.array([x.logs + 1j * sites * (x.turn - first.turn) for x in tori])
@@ -253,7 +256,7 @@ class Expansion:
         values = np.sum(shares * [torus.values for torus in tori], axis=0)
         near = min(_WALL_REACH * self._reach / min(self.lattice.shape), 1.0)
         values[Check.WALLS] += walls * near * width(self.terms)
-        return Torus(
+        return TorusSum(
             top + np.log(weights.sum(axis=0)),
             values,
             first.turn,

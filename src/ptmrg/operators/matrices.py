@@ -1,0 +1,54 @@
+"""Matrices on several sites. The first site is the first factor of the Kronecker product."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+# An entry this far below the largest is what a change of basis leaves of a zero.
+ZERO_ENTRY = 1e-14
+
+
+def site_dim(matrix: np.ndarray, sites: int) -> int:
+    """The number of states of one site, for a matrix on that many."""
+    return round(math.pow(len(matrix), 1 / sites))
+
+
+def product(factors: Iterable[np.ndarray]) -> np.ndarray:
+    """With one factor on each site."""
+    return functools.reduce(np.kron, factors)
+
+
+def total(summands: Sequence[np.ndarray]) -> np.ndarray:
+    """The sum of one operator on each site."""
+    ones = [np.eye(len(summand)) for summand in summands]
+    return np.sum([product([*ones[:n], x, *ones[n + 1 :]]) for n, x in enumerate(summands)], 0)
+
+
+def permuted(matrix: np.ndarray, order: Sequence[int]) -> np.ndarray:
+    """The same operator, for its sites listed in that order."""
+    count = len(order)
+    legs = matrix.reshape((site_dim(matrix, count),) * (2 * count))
+    return legs.transpose(*order, *(count + site for site in order)).reshape(matrix.shape)
+
+
+def exchanged(matrix: np.ndarray) -> np.ndarray:
+    """A two-site operator with its sites exchanged."""
+    return permuted(matrix, (1, 0))
+
+
+def exchange_symmetric(matrix: np.ndarray) -> np.ndarray:
+    return (matrix + exchanged(matrix)) / 2
+
+
+def real_if_possible(matrix: np.ndarray) -> np.ndarray:
+    return matrix if matrix.imag.any() else matrix.real
+
+
+def cleaned(matrix: np.ndarray, floor: float) -> np.ndarray:
+    """Without the real and imaginary parts up to `floor`, as a complex matrix."""
+    real, imaginary = (part * (np.abs(part) > floor) for part in (matrix.real, matrix.imag))
+    return real + 1j * imaginary
