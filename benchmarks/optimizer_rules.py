@@ -54,6 +54,7 @@ CASES = {
 SLOW_CASES = {
     "heisenberg-6": (RING, (HEISENBERG, 6, 3), {}),
     "j1j2-6": (RING, (J1J2, 6, 3), {}),
+    "heisenberg-infinite-D5": (PLANE, (HEISENBERG, math.inf, 5), {"symmetry": "u1"}),
     "j1j2-infinite-D5": (PLANE, (J1J2, math.inf, 5), {"symmetry": "u1"}),
 }
 
@@ -72,7 +73,7 @@ def editing(owner, name, old, new):
         raise SystemExit(f"{name} no longer has the text {old!r}")
     future = "from __future__ import annotations\n"
     exec(future + source.replace(old, new), function.__globals__, scope)
-    return setting(owner, **scope)
+    return setting(owner, **{name: scope[name]})
 
 
 def efforts(**values):
@@ -117,7 +118,6 @@ RULES = {
     "first-patience": (ALL, editing(Descent, "run", "(2 if len", "(1 if len")),
     "plateau": ([EXACT], setting(descent, _PLATEAU=1)),
     "promise": ([PLANE], setting(Descent, _promise=lambda _: math.inf)),
-    "smoothly-resolved": ([PLANE], setting(descent, _SMOOTHLY_RESOLVED=descent._RESOLVED)),
     "breadth": ([RING], setting(descent, _PARAMETERS=math.inf)),
     "too-rough": ([RING], setting(Descent, _too_rough=lambda *_: False)),
     "rough-curvature": ([PLANE, RING], setting(descent, _ROUGH_FLOOR=math.inf)),

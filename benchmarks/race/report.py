@@ -11,7 +11,7 @@ from track import CONTESTANTS, PROBLEMS, read, result_path
 from ptmrg.plots import style
 from ptmrg.support.streams import escape_unprintable
 
-LABELS = {"ptmrg": "ptmrg", "tenpy": "DMRG (TeNPy)", "netket": "RBM (NetKet)"}
+LABELS = {"ptmrg": "ptmrg", "tenpy": "DMRG (TeNPy)", "netket": "VMC (NetKet)"}
 
 
 def title(name):

@@ -1,12 +1,14 @@
-"""A symmetric RBM in NetKet: Marshall's signs, exchange sampling at Sᶻ = 0, and SR.
+"""Variational Monte Carlo in NetKet: Marshall's signs, exchange sampling at Sᶻ = 0, and SR.
 
 It follows NetKet's tutorial "Ground-State: Heisenberg model" and the reference page of `VMC_SR`.
 The GCNN of its J1–J2 example suits a GPU: on one core even two layers of it start more slowly.
+On 16×16 an RBM takes too few steps in the time, and a Jastrow factor ends far lower.
 An energy comes from fresh samples of frozen parameters, and never from the descent's own.
 """
 
 import functools
 
+import flax.linen
 import jax
 import netket as nk
 import numpy as np
@@ -19,13 +21,28 @@ PAULI = 4
 LEARNING_RATE = optax.exponential_decay(0.01, 300, 0.5, end_value=0.0025)
 # A large shift steadies the first steps. Much below 1e-3, sampling noise raises the energy again.
 DIAGONAL_SHIFT = optax.exponential_decay(1e-2, 300, 0.1, end_value=1e-3)
-# On 16×16 the metric's eigenvalues are in the hundreds, and there is one sample for each parameter.
-# Shifts of 0.01 and 0.2 diverge there within fifteen steps.
-LARGE_SHIFT = optax.exponential_decay(20.0, 100, 0.1, end_value=1.0)
+# On 16×16 the metric's eigenvalues are in the hundreds, so the shift is larger too.
+LARGE_SHIFT = optax.exponential_decay(2.0, 30, 0.1, end_value=0.1)
 # A measurement has enough chains to give its error to 6%. The last one has more batches.
 CHAINS, BATCH, FINAL_BATCHES = 128, 2048, 8
 # On 16×16 each sample averages over more sites, and costs far more.
-LARGE_BATCH = 256
+LARGE_BATCH = 512
+
+
+class Jastrow(flax.linen.Module):
+    """A weight for each distance between two spins, up to the square's symmetry."""
+
+    L: int
+
+    @flax.linen.compact
+    def __call__(self, spins):
+        sites = np.indices((self.L, self.L)).reshape(2, -1).T
+        apart = np.abs(sites[:, None] - sites)
+        apart = np.sort(np.minimum(apart, self.L - apart)) @ [self.L, 1]
+        kinds, kind = np.unique(apart, return_inverse=True)
+        weights = self.param("weights", jax.nn.initializers.zeros, kinds.shape, np.float32)
+        spins = spins.astype(np.float32)
+        return (spins @ weights[kind.reshape(apart.shape)] * spins).sum(axis=-1) / 2
 
 
 def hamiltonian(problem):
@@ -46,8 +63,8 @@ def network(problem, graph):
         use_hidden_bias=False,
     )
     normal = jax.nn.initializers.normal
-    if problem.L > 8:  # the networks below would take only a few dozen steps in the time
-        return rbm(alpha=2, kernel_init=normal(0.02)), 512
+    if problem.L > 8:
+        return Jastrow(problem.L), 512
     if not problem.j2:
         return rbm(alpha=4, kernel_init=normal(0.02)), 1024
     # Frustration changes the signs. Complex weights and a sum over the point group can follow.

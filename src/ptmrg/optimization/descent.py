@@ -36,9 +36,7 @@ _STATIONARY = 1e-7  # a gradient this far below the energy's range is rounding
 _PLATEAU = (
     30  # exact steps are cheap, and their last gains follow plateaus this far below tolerance
 )
-# Most of the error is the same from step to step, so this share of it is resolved; with a gradient
-# that has no error of its own, the second.
-_RESOLVED, _SMOOTHLY_RESOLVED = 0.1, 0.015
+_RESOLVED = 0.1  # most of the error is the same from step to step, so this share of it is resolved
 _SOFTER = 20  # a first step assumes a stiff energy, and a whole descent gains about this much more
 
 FLAT, BLOCKED, LIMIT = "flat", "blocked", "limit"
@@ -94,7 +92,7 @@ class Descent:
 
     @property
     def _resolution(self) -> float:
-        return self.point.step.error * (_RESOLVED if self._slope_error else _SMOOTHLY_RESOLVED)
+        return self.point.step.error * _RESOLVED
 
     def _matrices(self) -> tuple[np.ndarray, np.ndarray]:
         """The regularised metric, and its inverse."""
