@@ -13,6 +13,8 @@ from typer.main import get_command
 import ptmrg
 from ptmrg.cli.application import app
 
+from ..test_released_interface import MODULES as PUBLIC
+
 ROOT = Path(__file__).parents[2]
 MODULES = [m.name for m in pkgutil.walk_packages(ptmrg.__path__, "ptmrg.")]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -29,7 +31,7 @@ def test_docstrings(name, tmp_path, monkeypatch):
 
 def test_the_api_reference_lists_exactly_the_public_names():
     sections = (ROOT / "docs" / "api.md").read_text(encoding="utf-8").split("\n## ")[1:]
-    assert len(sections) == 7
+    assert {section.split()[0] for section in sections} >= set(PUBLIC) - {"ptmrg.cli"}
     for section in sections:
         cells = re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)
         listed = re.findall(r"`(\w+)`", " ".join(cells))

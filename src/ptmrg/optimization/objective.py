@@ -142,16 +142,10 @@ class Journal:
 class Objective:
     """One model on one torus, for tensors of one grading."""
 
-    def __init__(
-        self,
-        grading: Grading,
-        problem: Problem,
-        journal: Journal,
-        parameters: Parameters | None = None,
-    ) -> None:
+    def __init__(self, grading: Grading, problem: Problem, journal: Journal) -> None:
         self.grading, self.problem, self._journal = grading, problem, journal
         self.L = problem.lattice.L
-        self.parameters = parameters or Parameters(grading)
+        self.parameters = Parameters(grading)
         self.width = width(problem.terms) or 1.0
 
     def __call__(self, x: np.ndarray, method: Contractor, stage: str) -> Evaluation:
@@ -202,7 +196,7 @@ class Objective:
         """Eigenvalues and vectors of how much the state changes when one site's tensor does."""
         if not self.problem.lattice.infinite:
             return self._metric(x)
-        key = self.grading, type(self.parameters).__name__, x.tobytes()
+        key = self.grading, x.tobytes()
         return _recall(_infinite_metrics, _MOST_METRICS, key, lambda: self._metric(x))
 
     def _metric(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

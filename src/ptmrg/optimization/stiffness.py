@@ -1,23 +1,22 @@
 """The spin stiffness: the curvature of the energy in a twist.
 
 With H(φ) = H + φ·J + φ²·K/2 it is ⟨K⟩, less what the state gains by answering the current J. The
-current is odd under the left–right mirror, so to this order only the odd part of the tensor
-changes. Holding the even part keeps an unfinished optimum's own gains out of the result.
+current is odd under the left–right mirror, so only the odd part of the tensor answers it.
 """
 
 from __future__ import annotations
 
 import logging
+import math
 import time
 from dataclasses import replace
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
 import symtn as st
-from ptmrg import defaults
 from ptmrg.contraction.choice import truncating
-from ptmrg.contraction.contractor import Contractor
+from ptmrg.contraction.contractor import ROUNDING, Contractor
 from ptmrg.contraction.state_vector import StateVector
 from ptmrg.errors import InputError
 from ptmrg.lattice import Size
@@ -35,45 +34,26 @@ from ptmrg.measurement.setting import Place, Setting, setting_with_warnings, wit
 from ptmrg.mirrors import Mirrors
 from ptmrg.models.hamiltonian import Hamiltonian
 from ptmrg.models.model import Model, hamiltonian_of, lattice_for
-from ptmrg.optimization.descent import FLAT, Descent
 from ptmrg.optimization.effort import Kind, effort_for
-from ptmrg.optimization.objective import DESCENT, Journal, Objective
+from ptmrg.optimization.objective import Journal, Objective
+from ptmrg.optimization.response import OddEntries
 from ptmrg.options import MeasureKeywords, Options
 from ptmrg.states.parameters import Parameters
 from ptmrg.states.peps import PEPS, ansatz_of, grading_of, loosened
 
 logger = logging.getLogger(__name__)
 
-# The strength of the current: the gain stands above the contraction's error, and is still about
-# quadratic.
-_STRENGTH = 0.3
-# The descent ends at this share of the gain that ⟨K⟩ could at most allow.
-_TOLERANCE = 1e-4
+# The twist at which the answer is checked: its current stands above the contraction's error, and is
+# still about linear.
+_STRENGTH = 0.15
+# The finite differences of the response, in the state's metric, and the directions that it tries.
+_STEP, _DIRECTIONS = 5e-3, 6
 # The stiffness is known to this many times an energy's tolerance, or about.
 _LOOSER = 3
 # The anisotropy holds the order in its plane against the tower of states if, times the square of
 # the number of sites, it is above about this.
 _PINNED = 100
 _PINNING_SZ = 4  # a free rotor has the share 1/(2·Sᶻ + 3) of its order out of the plane
-_SPANNED = 1e-9  # what is left of a direction that others span
-
-
-class _OddPart(Parameters):
-    """A tensor's own direction, and then those that are odd under the left–right mirror."""
-
-    def __init__(self, state: PEPS) -> None:
-        self._all = whole = Parameters(grading_of(state))
-        units, own = np.eye(whole.count), whole.of(state.tensor)
-        mirrored = [whole.of(whole.tensor(x).transpose(0, 1, 4, 3, 2)) for x in units]
-        values, vectors = np.linalg.eigh(units - mirrored)
-        self._basis = np.column_stack([own / np.linalg.norm(own), vectors[:, values > _SPANNED]])
-        self.count = self._basis.shape[1]
-
-    def tensor(self, x: np.ndarray) -> st.Tensor:
-        return self._all.tensor(self._basis @ x)
-
-    def of(self, tensor: st.Tensor) -> np.ndarray:
-        return self._all.of(tensor) @ self._basis
 
 
 def check_stiffness(place: Place) -> None:
@@ -107,6 +87,42 @@ def _method(state: PEPS, setting: Setting, accuracy: Accuracy) -> Contractor:
     return truncating(setting.lattice, chi)
 
 
+class _Response(NamedTuple):
+    """What the answer to the current takes off the stiffness."""
+
+    value: float
+    error: float
+    state: PEPS
+    """The answer to a twist of `_STRENGTH`."""
+
+
+def _response(state: PEPS, model: Model, setting: Setting, accuracy: Accuracy) -> _Response:
+    current, own = setting.hamiltonian.by_twist(), ansatz_of(state)
+    driven = replace(setting, hamiltonian=setting.hamiltonian.plus(-1.0, current))
+    mirrors, is_complex = own.mirrors & Mirrors(False, True), own.complex or not current.real
+    state = with_shared_symmetry(state, model, driven.hamiltonian)
+    state = loosened(state, replace(own, mirrors=mirrors, complex=is_complex))
+
+    def objective(where: Setting) -> Objective:
+        problem = where.problem(state).tuned(state.tensor, accuracy.aim(where.lattice))
+        return Objective(grading_of(state), problem, Journal((), None))
+
+    parameters = Parameters(grading_of(state))
+    units, x = np.eye(parameters.count), parameters.of(state.tensor / st.norm(state.tensor))
+    mirrored = [parameters.of(parameters.tensor(unit).transpose(0, 1, 4, 3, 2)) for unit in units]
+    method = _method(state, driven, accuracy)
+    entries = OddEntries(objective(setting), objective(driven), x, (units - mirrored) / 2, method)
+    guess = entries.downhill(entries.pull)
+    if not (slope := entries.pull @ guess) > ROUNDING * current.width**2:
+        return _Response(0.0, 0.0, state)  # no odd entry carries a current
+    mean = _STEP * slope / entries.length(guess)
+    change, curvature, error = entries.answer(guess, mean, _STEP, _DIRECTIONS)
+    if curvature <= 0:  # the state is no minimum
+        return _Response(0.0, math.inf, state)
+    moved = PEPS(parameters.tensor(x + _STRENGTH * change / curvature), grading_of(state))
+    return _Response(1 / curvature, error / curvature**2, moved)
+
+
 def stiffness(
     state: PEPS,
     model: Model,
@@ -127,7 +143,7 @@ def stiffness(
     Returns
     -------
     Observation
-        The error covers the contraction and the finite strength of the probe, but not that of D.
+        The error covers the contraction and the finite steps of the response, but not that of D.
 
     Examples
     --------
@@ -165,26 +181,11 @@ def stiffness_of(state: PEPS, place: Place, options: Options) -> Observation:
         return estimate(accuracy, of.tensor, setting.problem(of, terms))
 
     bare = mean(state, current.by_twist())
-    driven = replace(setting, hamiltonian=plain.plus(_STRENGTH, current))
-    ansatz = replace(
-        own, mirrors=own.mirrors & Mirrors(False, True), complex=own.complex or not current.real
-    )
-    start = loosened(with_shared_symmetry(state, model, driven.hamiltonian), ansatz)
-    free = _OddPart(start)
-    problem = driven.problem(start).tuned(start.tensor, accuracy.aim(setting.lattice))
-    objective = Objective(grading_of(start), problem, Journal((), None), free)
-    descent = Descent(objective, free.of(start.tensor), _method(start, driven, accuracy), DESCENT)
-    least = _TOLERANCE * _STRENGTH**2 * current.width
-    first, why = descent.point, descent.run(defaults.MAX_ITERATIONS, least, DESCENT)[0]
-    # At the optimum the state gains φ·⟨J⟩/2. The gain itself is a second opinion on that.
-    moved = descent.best.step.state
-    flow = mean(moved, current, 1 / _STRENGTH)
-    gain = 2 * (descent.best.energy - first.energy) / _STRENGTH**2
-    halfway = PEPS(
-        free.tensor(descent.best.x * np.r_[2, np.ones(free.count - 1)]), grading_of(start)
-    )
-    weaker = mean(halfway, current, 2 / _STRENGTH)
-    error = bare.error + flow.error + abs(gain - flow.value) + abs(weaker.value - flow.value)
+    response = _response(state, model, setting, accuracy)
+    # The response knows the current only from rough gradients, so a measurement has the last word.
+    flow = mean(response.state, current, 1 / _STRENGTH) if response.value else Estimate(0.0, 0.0)
+    error = bare.error + 2 * flow.error + abs(flow.value - response.value)
+    error += min(response.error, abs(bare.value))
     worst = max(bare, flow, key=lambda found: found.error)
     pinned = _is_pinned(setting)
     if not pinned:
@@ -194,5 +195,6 @@ def stiffness_of(state: PEPS, place: Place, options: Options) -> Observation:
             setting.lattice.label,
         )
         error += abs(bare.value)
-    found = observation_of(state, setting, worst, bare.value + flow.value, error, began)
-    return replace(found, reliable=bare.reliable and flow.reliable and why == FLAT and pinned)
+    found = observation_of(state, setting, worst, bare.value - flow.value, error, began)
+    fair = bare.reliable and flow.reliable and math.isfinite(response.error) and pinned
+    return replace(found, reliable=fair)

@@ -92,7 +92,7 @@ def _structure_factor(observer: Observer, wave_vector: str | None) -> StructureF
 
 
 def _stiffness(state: PEPS, place: Place, options: Options) -> Observation:
-    """It has a descent of its own, so it takes neither the energy's tolerance nor `exact`."""
+    """It needs gradients, so it takes neither the energy's tolerance nor `exact`."""
     return stiffness_of(state, place, replace(options, tolerance=None, exact=False))
 
 

@@ -1,9 +1,8 @@
 """The Ising ground state in a longitudinal field too small for a descent to see.
 
 A field of 1e-3 lowers the energy by about 1e-5, which truncation hides, so `optimize` stops with
-much of the magnetisation still that of its start. But the field couples only to the Z2-odd
-entries of the tensor, and their gradient vanishes with the field instead of drowning in the even
-entries' error. So those entries are solved for, by a Newton step from the optimum at zero field.
+much of the magnetisation still that of its start. The linear response of the optimum at zero field
+has no such trouble.
 """
 
 from __future__ import annotations
@@ -25,7 +24,9 @@ from ptmrg.measurement.setting import with_shared_symmetry
 from ptmrg.models.builtin import TransverseIsing
 from ptmrg.models.model import checked_size, hamiltonian_of
 from ptmrg.optimization.objective import Journal, Objective
+from ptmrg.optimization.response import Answer, OddEntries
 from ptmrg.states.ansatz import USUAL
+from ptmrg.states.parameters import Parameters
 from ptmrg.states.peps import PEPS, ansatz_of, grading_of, under
 from ptmrg.support.memory import memory_limit
 
@@ -33,8 +34,6 @@ from ptmrg.support.memory import memory_limit
 _TILT = 0.05  # a magnetisation
 _STEP = 3e-3  # in the state's metric
 _DIRECTIONS = 2  # beyond the tilt; each costs a gradient
-_REGULARISER = 1e-2  # added to the metric, so that no direction is free
-_EXHAUSTED = 1e-9  # a direction this short is rounding: the odd entries are used up
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,78 +58,25 @@ class Response:
     error: float
 
 
-class _OddSector:
-    """The odd part of the gradient, near a Z2-symmetric tensor."""
+def _answer(state: PEPS, model: TransverseIsing, L: int, method: Contractor) -> Answer:
+    """That of a Z2 state to the field, in the coordinates of a dense tensor."""
+    grading, array = grading_of(under(state, "dense")), state.to_dense()
 
-    def __init__(self, state: PEPS, model: TransverseIsing, L: int, method: Contractor) -> None:
-        dense, self._method = under(state, "dense"), method
-        self._plain, in_unit_field = (
-            Objective(
-                grading_of(dense),
-                Problem(
-                    hamiltonian_of(dataclasses.replace(model, longitudinal=h)).terms, Lattice.of(L)
-                ),
-                Journal((), None),
-            )
-            for h in (0.0, 1.0)
-        )
-        self.parameters, norm = self._plain.parameters, float(st.norm(state.tensor))
+    def objective(field: float) -> Objective:
+        terms = hamiltonian_of(dataclasses.replace(model, longitudinal=field)).terms
+        return Objective(grading, Problem(terms, Lattice.of(L)), Journal((), None))
 
-        def coordinates(array: np.ndarray) -> np.ndarray:
-            return self.parameters.of(grading_of(dense).tensor(array))
+    def coordinates(array: np.ndarray) -> np.ndarray:
+        return Parameters(grading).of(grading.tensor(array))
 
-        allowed = st.from_vector(np.ones(state.tensor.size), like=state.tensor)
-        self.odd = coordinates(grading_of(state).array(allowed)) == 0
-        self.x = coordinates(state.to_dense()) / norm
-        self._rest = self._plain(self.x, method, "response").gradient
-        # The energy is linear in the field, so this is the magnetisation's gradient.
-        self.pull = self.odd * (self._rest - in_unit_field(self.x, method, "response").gradient)
-        tilt = coordinates(
-            np.tensordot(hamiltonian_of(model).frame.spin("z", 0).real, state.to_dense(), 1)
-        )
-        if not abs(self.pull @ tilt) > 0:
-            raise ContractionError("the state does not respond to the field at this chi")
-        self.tilt = tilt / (self.pull @ tilt)
-
-    def curvature(self, direction: np.ndarray, step: float) -> np.ndarray:
-        """The Hessian times `direction`."""
-        there = self._plain(self.x + step * direction, self._method, "response")
-        return self.odd * (there.gradient - self._rest) / step
-
-    def metric(self) -> np.ndarray:
-        values, vectors = self._plain.metric(self.x)
-        return vectors * (values + _REGULARISER) @ vectors.T
-
-
-def _softest(sector: _OddSector) -> tuple[np.ndarray, float, float]:
-    """The change of unit magnetisation that costs least, the cost's curvature, and its error."""
-    near, far = (sector.curvature(sector.tilt, step) for step in (_TILT, 2 * _TILT))
-    force = (4 * near - far) / 3  # free of the cubic term
-    change, residual, stiffness = sector.tilt, force, float(sector.tilt @ force)
-    doubt, gain, metric = abs(float(sector.tilt @ (near - force))), 0.0, sector.metric()
-    known: list[tuple[np.ndarray, np.ndarray]] = []
-    for _ in range(_DIRECTIONS):  # conjugate gradients, at a fixed magnetisation
-        slope = residual - sector.pull * (sector.tilt @ residual)
-        p = sector.odd * np.linalg.solve(metric, slope)
-        p -= sector.tilt * (sector.pull @ p)
-        for q, hq in known:
-            p -= q * (p @ hq) / (q @ hq)
-        if (length := np.sqrt(p @ metric @ p)) < _EXHAUSTED * stiffness:
-            break
-        p /= length
-        hp = sector.curvature(p, _STEP)
-        # The Hessian is symmetric, so the two couplings differ only by their errors.
-        couplings, bend = np.array([p @ residual, change @ hp]), float(p @ hp)
-        if bend <= 0 or couplings.mean() ** 2 >= bend * stiffness:
-            break
-        weight, gain = -couplings.mean() / bend, float(couplings.mean() ** 2 / bend)
-        doubt += abs(weight * np.ptp(couplings))
-        change, residual, stiffness = change + weight * p, residual + weight * hp, stiffness - gain
-        known.append((p, hp))
-    else:
-        return change, stiffness, doubt + gain
-    exhausted = length < _EXHAUSTED * stiffness
-    return change, stiffness, doubt + (0.0 if exhausted else gain if known else stiffness)
+    allowed = st.from_vector(np.ones(state.tensor.size), like=state.tensor)
+    odd = np.diag(coordinates(grading_of(state).array(allowed)) == 0)
+    x = coordinates(array) / np.linalg.norm(array)
+    entries = OddEntries(objective(0.0), objective(1.0), x, odd, method)
+    tilt = coordinates(np.tensordot(hamiltonian_of(model).frame.spin("z").real, array, 1))
+    if not abs(entries.pull @ tilt) > 0:
+        raise ContractionError("the state does not respond to the field at this chi")
+    return entries.answer(tilt, _TILT, _STEP, _DIRECTIONS)
 
 
 def field_response(
@@ -177,13 +123,14 @@ def field_response(
         else RingClosure(checked_chi(chi))
     )
     problem.require_memory(dense.tensor, method, memory_limit(None), gradient=True)
-    sector = _OddSector(state, model, L, method)
-    change, stiffness, doubt = _softest(sector)
-    if stiffness * 2 * _TILT <= abs(model.longitudinal):
+    change, curvature, error = _answer(state, model, L, method)
+    if curvature * 2 * _TILT <= abs(model.longitudinal):
         raise InputError(
             f"the magnetisation would exceed {2 * _TILT}, so the response is not linear; "
             "use optimize, or a smaller field"
         )
-    m = model.longitudinal / stiffness
-    found = PEPS(sector.parameters.tensor(sector.x + m * change), grading_of(dense))
-    return Response(state=found, magnetization=m, error=float(abs(m) * doubt / stiffness))
+    m = model.longitudinal / curvature
+    parameters = Parameters(grading_of(dense))
+    x = parameters.of(dense.tensor / st.norm(dense.tensor)) + m * change
+    found = PEPS(parameters.tensor(x), grading_of(dense))
+    return Response(state=found, magnetization=m, error=float(abs(m) * error / curvature))

@@ -65,14 +65,17 @@ def test_unlike_terms_share_the_rings_pieces(symmetry, offsets, hermitian):
     assert found.value == pytest.approx(exact, abs=1e-12)
 
 
-def test_the_ring_grows_no_half_row_twice(monkeypatch):
-    joins = []
-    monkeypatch.setattr(pieces, "join", lambda *tensors: joins.append(0) or join(*tensors))
-    for model in (HEISENBERG, ptmrg.J1J2(0.5)):
-        joins.clear()
-        expectation(peps("z2").tensor, hamiltonian_of(model).terms, 8, RingClosure(8))
-        # Each new site makes a bare piece, two with one operator, and two for the sum over bonds.
-        assert len(joins) == 3 * 5 - 1
+@pytest.mark.parametrize("model", [HEISENBERG, ptmrg.J1J2(0.5)])
+def test_the_ring_grows_no_half_row_twice(model, monkeypatch):
+    grown = []
+
+    def spy(*tensors):
+        grown.append(st.to_vector(piece := join(*tensors)).tobytes())
+        return piece
+
+    monkeypatch.setattr(pieces, "join", spy)
+    expectation(peps("z2").tensor, hamiltonian_of(model).terms, 8, RingClosure(8))
+    assert grown and len(set(grown)) == len(grown)
 
 
 @pytest.mark.parametrize("method", UNCUT, ids=lambda method: method.label)

@@ -11,8 +11,13 @@ import ptmrg
 from ptmrg.contraction.ctmrg.symmetric import Symmetric
 from ptmrg.contraction.ring.closure import RingClosure
 from ptmrg.contraction.winding import networks
+from ptmrg.contraction.winding.closure import Winding
+from ptmrg.contraction.winding.phases import phases_of
+from ptmrg.lattice import Lattice
 from ptmrg.measurement import levels
-from ptmrg.measurement.setting import Place
+from ptmrg.measurement.setting import Place, setting_for
+from ptmrg.models.model import hamiltonian_of
+from ptmrg.networks.double_layer import DoubleLayer
 from ptmrg.options import Options
 from ptmrg.support.remote import spread_over
 
@@ -77,6 +82,21 @@ def test_a_metastable_phase_has_its_weight():
     found = ptmrg.expectation(ising_state(T, field=field), MODEL, {"Sx": 2}, L, **WINDING)
     # The susceptibility of one phase adds about 1e-4.
     assert abs(found.value) == pytest.approx(m * math.tanh(L * L * m * field / T), abs=3e-4)
+
+
+def test_two_phases_that_have_become_one_count_once():
+    layer = DoubleLayer(ising_state(3.0).tensor)
+    expansion = Winding(16).expansion(layer, hamiltonian_of(MODEL).terms, Lattice(12, 12), 16)
+    (one,), (other,) = phases_of(layer), phases_of(layer)
+    assert expansion.of([one, other]).logs == pytest.approx(expansion.of([one]).logs)
+
+
+@pytest.mark.slow
+def test_an_image_that_ctmrg_finds_as_a_phase_counts_once():
+    """Two angles of this state have such a phase. Its walls would make a bar of 3e-3."""
+    state, setting = setting_for(ptmrg.load_state("j1j2-D6-Linf"), ptmrg.J1J2(0.5), 16, 0)
+    found = setting.problem(state).contract(state.tensor, Winding(36, 24, 16))
+    assert found.converged and found.doubts["size"] < 1e-4
 
 
 @pytest.mark.parametrize(("axis", "chi"), [(0, None), (1, 8)])

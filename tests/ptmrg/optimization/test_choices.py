@@ -190,3 +190,11 @@ def test_a_whole_turn_still_projects_on_sz():
     found = ptmrg.optimize(Heisenberg(), 4, 1, twist=math.tau, sector=2)
     sz = ptmrg.expectation(found.state, Heisenberg(), "Sz", 4, sector=2, twist=math.tau)
     assert sz.value == pytest.approx(2 / 16, abs=1e-10)
+
+
+@pytest.mark.slow
+def test_the_answer_to_a_current_is_found_where_truncation_hides_its_gain():
+    """Without the answer the stiffness is −e/2. On 4×4 the exact answer takes 0.0041 off that."""
+    state = ptmrg.load_state("xy-D3-L8")
+    found, bare = ptmrg.stiffness(state, XY(), 8), -ptmrg.measure(state).energy / 2
+    assert bare - found.value == pytest.approx(0.0041, abs=0.002)
