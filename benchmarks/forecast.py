@@ -29,8 +29,6 @@ GROUPS = {
         "optimize xy -L inf -D 3",
         "optimize heisenberg -L inf -D 4 --symmetry u1",
         "optimize j1j2 --j2 1 -L inf -D 2",
-    ],
-    "held-out": [
         "classical clock -q 5 -L 24 -T 0.9 1.0",
         "classical ising -L 64 --chi 48",
         "measure tfim-D3-L9",
@@ -48,6 +46,19 @@ GROUPS = {
         "optimize xy -L 6 -D 3",
         "measure j1j2-D4-Linf -L 20 --sector 0",
         "optimize heisenberg -L 16 24 -D 4 --sector 0 1",
+    ],
+    "held-out": [
+        "classical potts -q 3 -L 24 --chi 40",
+        "measure tfim-D4-L6",
+        "measure xy-D3-L10 -L 8 --sector 0",
+        "measure j1j2-D3-Linf -L 16 24 --sector 0 1",
+        "measure j1j2-D4-Linf",
+        "optimize tfim --field 3.2 -L 6 -D 2 --sector 0 1",
+        "optimize xxz --delta 1.5 -L 6 -D 2 --sector 0",
+        "optimize j1j2 --j2 0.2 -L 4 -D 2 --sector 0 1",
+        "optimize xxz --delta 0.5 -L 4 -D 3",
+        "optimize j1j2 --j2 0.3 -L inf -D 4 --symmetry u1",
+        "optimize xy -L 24 -D 3 --sector 0",
     ],
 }
 # The command line, which prints the forecast before it is rounded, and the time that followed.

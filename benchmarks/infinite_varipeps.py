@@ -27,6 +27,7 @@ def peer(D, goal, limit):
     """Prints the time and the energy after each step."""
     import json
     import os
+    import threading
     import time
 
     import jax.numpy as jnp
@@ -50,9 +51,15 @@ def peer(D, goal, limit):
     def after_step(*_, auxiliary_data=None, **__):
         seconds, value = time.process_time() - began, float(auxiliary_data["current_energy"])
         print("STEP", json.dumps([seconds, value]), flush=True)
-        if value <= goal or seconds > limit:
+        if value <= goal:
             os._exit(0)
 
+    def watch():  # one step can take many minutes
+        while time.process_time() - began < limit:
+            time.sleep(1)
+        os._exit(0)
+
+    threading.Thread(target=watch, daemon=True).start()
     varipeps.optimization.optimize_peps_network(cell, energy, autosave_func=after_step)
 
 

@@ -23,9 +23,10 @@ from ptmrg.measurement.landscape import Landscape, landscape
 from ptmrg.measurement.observables import correlation, density_matrix, expectation, magnetization
 from ptmrg.measurement.observer import Observation
 from ptmrg.measurement.structure import StructureFactor, structure_factor
-from ptmrg.models.builtin import J1J2, XXZ, XY, Heisenberg, TransverseIsing
+from ptmrg.models.builtin import J1J2, JQ, XXZ, XY, Heisenberg, TransverseIsing
 from ptmrg.models.custom import CustomModel
 from ptmrg.models.model import Model
+from ptmrg.models.terms import Term
 from ptmrg.optimization.driver import Result, optimize
 from ptmrg.optimization.objective import Step
 from ptmrg.optimization.stiffness import stiffness
@@ -35,6 +36,7 @@ from ptmrg.version import VERSION as __version__
 
 __all__ = [
     "J1J2",
+    "JQ",
     "PEPS",
     "XXZ",
     "XY",
@@ -53,6 +55,7 @@ __all__ = [
     "Result",
     "Step",
     "StructureFactor",
+    "Term",
     "TransverseIsing",
     "WriteError",
     "__version__",

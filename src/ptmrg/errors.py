@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import cmath
+import contextlib
 import math
 import numbers
+import re
 
 
 class PtmrgError(Exception):
@@ -44,6 +47,19 @@ def finite_number(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite real number, not {value!r}")
     return float(value)
+
+
+def complex_number(name: str, value: object) -> complex:
+    """A number, or text such as "1+2j", which is how a file holds one. A real one is a float."""
+    number = value
+    if isinstance(value, str):
+        with contextlib.suppress(ValueError):
+            number = complex(re.sub(r"i(?=\)?$)", "j", "".join(value.replace("−", "-").split())))
+    if isinstance(number, bool) or not isinstance(number, numbers.Complex):
+        raise InputError(f'{name} must be a finite number, such as 2 or "1+2j", not {value!r:.40}')
+    if not cmath.isfinite(found := complex(number)):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    return found if found.imag else found.real
 
 
 def positive_number(name: str, value: object) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -138,6 +139,12 @@ def standard_order(sites: Sites) -> tuple[Sites, tuple[int, ...]]:
     order = tuple(sorted(range(len(sites)), key=sites.__getitem__))
     x, y = min(sites, default=ORIGIN)
     return tuple((sites[n][0] - x, sites[n][1] - y) for n in order), order
+
+
+def within_window(sites: Sequence[Offset]) -> bool:
+    """Whether they fit into two rows and three columns, or three rows and two columns."""
+    narrow, wide = sorted(np.ptp(sites, axis=0))
+    return bool(narrow <= 1 and wide <= 2)
 
 
 def sign_at(wave: Wave, offset: Offset) -> int:

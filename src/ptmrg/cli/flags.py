@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from ptmrg.cli.options import Words, several
+from ptmrg.errors import InputError
 from ptmrg.options import Use, options_for
 from ptmrg.support.aliases import Json, Record
 
@@ -19,6 +20,7 @@ _COUPLINGS = {
     "field": ("tfim: transverse. xy, xxz, heisenberg: along z.", "3.04438; 0"),
     "longitudinal": ("tfim: the longitudinal field.", "0"),
     "j2": ("j1j2: the diagonal coupling.", "none"),
+    "j3": ("j1j2: the coupling at a distance of two.", "0"),
     "jy": ("The coupling along y.", "1"),
     "spin": ("All but tfim: 1/2, 1, 3/2, ...", "1/2"),
 }
@@ -62,15 +64,24 @@ def option_flags(use: Use) -> list[inspect.Parameter]:
 
 
 def coupling_flags() -> list[inspect.Parameter]:
-    return [
+    any_coupling = several(
+        "NAME=X", "Any named coupling; repeat it for several.", "none", "--set", panel="Couplings"
+    )
+    return [_parameter("assignments", Annotated[Words, any_coupling])] + [
         _parameter(name, Annotated[Words, several("X", *texts, f"--{name}", panel="Couplings")])
         for name, texts in _COUPLINGS.items()
     ]
 
 
-def take_couplings(given: Record) -> dict[str, Words]:
-    """Remove the couplings from a command's `**given`, and return them."""
-    return {name: given.pop(name) for name in _COUPLINGS}
+def take_couplings(given: Record) -> dict[str, list[str]]:
+    """Remove the couplings from a command's `**given`, and return the values of those it has."""
+    found = {name: list(words) for name in _COUPLINGS if (words := given.pop(name))}
+    for assignment in given.pop("assignments") or ():
+        name, _, value = assignment.partition("=")
+        if not (name.strip() and value.strip()) or "," in value:
+            raise InputError(f"--set takes NAME=VALUE, once for each value, not {assignment!r}")
+        found.setdefault(name.strip().lower(), []).append(value.strip())
+    return found
 
 
 def with_flags(

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ptmrg.cli import options
-from ptmrg.cli.flags import coupling_flags, with_flags
+from ptmrg.cli.flags import coupling_flags, take_couplings, with_flags
 from ptmrg.cli.output import Column, Table, say, show_below
 from ptmrg.cli.plot import save_figure, stored_landscape
 from ptmrg.cli.recorded import sizes_for
@@ -54,14 +54,14 @@ def landscape(
     out: Annotated[Path, typer.Option(help="The folder for the data and figure.")] = Path("runs"),
     as_json: options.AsJson = False,
     symmetrize: options.Symmetrize = False,
-    **couplings: Json,
+    **given: Json,
 ) -> None:
     """Scan the truncated energy along the gradient at several chi, and mark its jumps.
 
     Example: ptmrg landscape tfim-D3-L6 --chi 12 16 --points 21
     """
     state = load_state(file, symmetrize=symmetrize)
-    hamiltonian, *others = options.chosen_models(model, state, **couplings)
+    hamiltonian, *others = options.chosen_models(model, state, take_couplings(given))
     if others:
         raise InputError(
             "a landscape has one value of each coupling; run the command once for each"

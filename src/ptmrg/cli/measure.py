@@ -139,7 +139,7 @@ def measure(
         path = source.get("state", file)
         state = load_state(path, symmetrize=symmetrize, mirrors=mirrors, pattern=pattern)
         _require_dtype(state, dtype)
-        models = options.chosen_models(model, state, **couplings)
+        models = options.chosen_models(model, state, couplings)
         jobs += [
             Measuring(state, *place, each, extras, source)
             for place in _places(state, models, L, sector, twist)

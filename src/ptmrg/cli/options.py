@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +10,7 @@ import typer
 from typer.models import OptionInfo
 
 from ptmrg.errors import InputError
-from ptmrg.files.reading import is_settings_file, naming, read_model
+from ptmrg.files.reading import is_settings_file, lowered, naming, read_model
 from ptmrg.models import registry
 from ptmrg.models.model import Model
 from ptmrg.options import Use, options_for
@@ -18,7 +18,7 @@ from ptmrg.runs.scan import models_of
 from ptmrg.states.peps import PEPS
 from ptmrg.support.aliases import Json
 
-MODELS = "tfim (or ising), xy, heisenberg, xxz, j1j2, or a model's .toml or .json file."
+MODELS = "tfim (or ising), xy, heisenberg, xxz, j1j2, jq, or a model's .toml or .json file."
 
 
 def numbers(words: Sequence[str] | None) -> list[Json] | None:
@@ -74,7 +74,9 @@ StructureFactor = Annotated[
 ]
 
 
-def chosen_models(name: str | None, state: PEPS | None, **couplings: Words) -> list[Model]:
+def chosen_models(
+    name: str | None, state: PEPS | None, couplings: Mapping[str, Words]
+) -> list[Model]:
     """One for each combination of the couplings. A state's own are the defaults of its model."""
     given = {key: numbers(words) for key, words in couplings.items() if words}
     recorded = ((state and state.origin) or {}).get("model", {})
@@ -85,7 +87,7 @@ def chosen_models(name: str | None, state: PEPS | None, **couplings: Words) -> l
             else f"name the model: {MODELS.rstrip('.')}"
         )
     if name is None or registry.proper_name(name) == recorded.get("name"):
-        return models_of(recorded | given)
+        return models_of(lowered(recorded, "the model") | given)
     is_file = registry.proper_name(name) not in registry.MODELS and os.path.isfile(name)
     if not (is_file or is_settings_file(name)):
         return models_of({"name": name, **given})

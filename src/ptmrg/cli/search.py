@@ -70,7 +70,7 @@ def search_settings(
     if start is not None:
         reading = {key: flags[key] for key in ("mirrors", "pattern")}
         state = load_state(start, symmetrize=symmetrize, **reading)
-    models = options.chosen_models(model, state, **take_couplings(flags))
+    models = options.chosen_models(model, state, take_couplings(flags))
     sizes = sizes_for(state, L)
     tori = not all(map(is_infinite, sizes))
     twists = twists_of(options.numbers(twist) or (own_twist(state) if tori else 0))

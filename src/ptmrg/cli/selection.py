@@ -21,6 +21,7 @@ def _settings(result: Record) -> Record:
     row = Row.of(result)
     shape = {"Ly": row.Ly, "aspect": float(row.aspect), "twist": row.twist}
     found = {"sector": None, **(UNSTATED if model else {}), **result, **model, **shape}
+    found["D"] = result.get("D")  # a model may have a coupling of that name
     return found | {"model": model.get("name"), "chi": chi}
 
 

@@ -98,6 +98,21 @@ class Contraction:
         )
 
 
+def added(parts: Sequence[Contraction]) -> Contraction:
+    """The sum of several terms' values in one network, which were contracted apart."""
+    found, *others = parts
+    for other in others:
+        found = replace(
+            found,
+            numerator=found.numerator + other.value * found.norm,
+            noise=found.noise + other.noise,
+            spread=found.spread + other.spread,
+            cut_error=found.cut_error + other.cut_error,
+            discarded=[*found.discarded, *other.discarded],
+        )
+    return found
+
+
 class Job(NamedTuple):
     """One of several networks of the same ket, with its weight beside the heaviest."""
 
@@ -115,6 +130,14 @@ class Contractor(abc.ABC):
     """What messages call it."""
     shapes: ClassVar[tuple[Shape, ...]]
     """The shapes of term that it reaches."""
+
+    @classmethod
+    def reaches_all(cls, terms: Terms) -> bool:
+        return all(term.shape in cls.shapes for term in terms)
+
+    def memory_factor(self, terms: Terms) -> float:
+        """How many times as much memory those terms need as a pair of sites does."""
+        return 1.0
 
     def require_shape(self, shape: Shape, example: Sites = ()) -> None:
         if shape not in self.shapes:

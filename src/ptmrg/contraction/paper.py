@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from autograd.tracer import getval
@@ -11,6 +11,7 @@ import symtn as st
 from ptmrg.contraction.contractor import (
     Contraction,
     Truncating,
+    added,
     layer_bytes,
     transposed,
 )
@@ -69,14 +70,7 @@ class PaperClosure(Truncating):
         local = by_kind(terms)[0]
         along, across = ([t for t in local if t.offset == offset] for offset in (RIGHT, DOWN))
         jobs = [(layer, along, lattice), transposed(layer, across, lattice)]
-        first, *others = [self._along_rows(*job) for job in jobs if job[1]]
-        for other in others:
-            first = replace(
-                first,
-                numerator=first.numerator + other.value * first.norm,
-                discarded=[*first.discarded, *other.discarded],
-            )
-        return first
+        return added([self._along_rows(*job) for job in jobs if job[1]])
 
     def _along_rows(self, layer: DoubleLayer, terms: Terms, lattice: Lattice) -> Contraction:
         # A dense PEPS runs as the plain algorithm, the yardstick for the blocks.

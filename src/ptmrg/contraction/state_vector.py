@@ -15,7 +15,7 @@ from autograd.tracer import getval
 
 import symtn as st
 from ptmrg.contraction.contractor import Contraction, Contractor, Job
-from ptmrg.errors import ContractionError, InputError
+from ptmrg.errors import ContractionError
 from ptmrg.lattice import ORIGIN, Lattice, Sites, sign_at
 from ptmrg.mirrors import Mirrors
 from ptmrg.networks.double_layer import DoubleLayer
@@ -110,11 +110,7 @@ def _placements(term: LocalTerm | PairSum, lattice: Lattice, group: Mirrors) -> 
 def _numbers(sites: Sites, lattice: Lattice) -> tuple[int, ...]:
     """The place of each site in the state vector. The first is (0, 0), and has the place 0."""
     columns, rows = lattice.shape
-    places = tuple(x % columns + columns * (y % rows) for x, y in sites)
-    if len(set(places)) < len(places):
-        where = ", ".join(map(str, sites))
-        raise InputError(f"the term on the sites {where} meets itself around {lattice}")
-    return places
+    return tuple(x % columns + columns * (y % rows) for x, y in sites)
 
 
 class _Overlaps:

@@ -23,7 +23,7 @@ QUANTITIES = {
 }
 """What can be fitted or shown, with the key of its error bar."""
 
-UNSTATED = {"field": 0.0, "jy": 1.0}
+UNSTATED = {"field": 0.0, "jy": 1.0, "j3": 0.0}
 """The couplings that a model's settings leave out at these values."""
 
 LIKE_A_COUPLING = re.compile(

@@ -61,15 +61,15 @@ class Accuracy:
     def aiming_at(self, error: float) -> Accuracy:
         return replace(self, options=replace(self.options, tolerance=error))
 
-    def may_choose_method(self, lattice: Lattice) -> bool:
-        """Whether the choice between the ring and the winding expansion is ours."""
-        options = self.options
-        return not (options.exact or options.chi or options.closure or lattice.infinite)
+    def may_choose_method(self, problem: Problem) -> bool:
+        """Whether both the ring and the winding expansion serve, and the choice is ours."""
+        named = self.options.exact or self.options.chi or self.options.closure
+        return not (named or problem.lattice.infinite) and Winding.reaches_all(problem.varying)
 
-    def expands(self, lattice: Lattice, D: int) -> bool:
+    def expands(self, problem: Problem, D: int) -> bool:
         """Whether the work begins with the winding expansion."""
-        if self.may_choose_method(lattice):
-            return not defaults.ring_comes_first(D, min(lattice.shape))
+        if self.may_choose_method(problem):
+            return not defaults.ring_comes_first(D, min(problem.lattice.shape))
         return self.options.closure == WINDING
 
     def first(self, ket: st.Tensor, lattice: Lattice) -> Contractor:
@@ -84,9 +84,9 @@ class Accuracy:
 
     def first_to_fit(self, ket: st.Tensor, problem: Problem) -> Contractor:
         """The method that has to fit into memory for the work to be worth starting."""
-        first, lattice = self.first(ket, problem.lattice), problem.lattice
+        first = self.first(ket, problem.lattice)
         # Where the choice is ours, it is enough that one of the two methods fits.
-        if self.may_choose_method(lattice) and self.expands(lattice, ket.shape[1]):
+        if self.may_choose_method(problem) and self.expands(problem, ket.shape[1]):
             return min(first, Winding(FIRST_CHI), key=lambda x: problem.peak_bytes(ket, x))
         return first
 

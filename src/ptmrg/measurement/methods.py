@@ -83,9 +83,9 @@ def chosen(
     if isinstance(accuracy.first(ket, lattice), Winding):
         return winding(accuracy)
     memory, began = accuracy.memory, time.perf_counter()
-    if not accuracy.may_choose_method(lattice) or problem.quick_and_exact(ket, memory):
+    if not accuracy.may_choose_method(problem) or problem.quick_and_exact(ket, memory):
         return ring(accuracy)
-    if not accuracy.expands(lattice, D):
+    if not accuracy.expands(problem, D):
         first = ring(accuracy)
         done = first[0].reliable and first[0].error <= accuracy.aim(lattice)
         return first if done else _better(first, _attempt(winding, accuracy.after(began)))

@@ -1,4 +1,4 @@
-"""Operators on one or two sites, in the model's own unrotated names and basis.
+"""Operators on a few sites, in the model's own unrotated names and basis.
 
 Site (0, 0) lies on sublattice 0, which a model's sublattice rotation leaves alone.
 """
@@ -8,14 +8,16 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, Unpack
+from typing import NamedTuple, Unpack, cast
 
 import numpy as np
 
 from ptmrg.errors import InputError, whole_number
-from ptmrg.lattice import DIAGONAL, LARGEST_L, ORIGIN, RIGHT, Offset, Size
+from ptmrg.lattice import LARGEST_L, ORIGIN, RIGHT, Sites, Size
 from ptmrg.measurement.observer import ObservableKeywords, Observation, Observer, place_and_options
-from ptmrg.models.model import Model
+from ptmrg.models.model import Model, named_couplings
+from ptmrg.models.sums import with_values
+from ptmrg.models.terms import Term, summands_of
 from ptmrg.operators.parsing import Operator, operator_matrix
 from ptmrg.operators.terms import Shape
 from ptmrg.states.peps import PEPS
@@ -29,7 +31,7 @@ _SPANNED = 1e-9
 
 class _Sites(NamedTuple):
     sublattices: tuple[int, ...]
-    offset: Offset = RIGHT
+    offsets: Sites = (ORIGIN, RIGHT)
 
 
 def _sites(count: int, offset: Sequence[int] | None, sublattice: int, observer: Observer) -> _Sites:
@@ -43,13 +45,18 @@ def _sites(count: int, offset: Sequence[int] | None, sublattice: int, observer: 
     if not isinstance(offset, Sequence | np.ndarray) or len(offset) != 2:
         raise InputError(f"an offset is (columns, rows), not {offset!r}")
     shortest = observer.lattice.shortest(*offset)
-    near, far = sorted(map(abs, shortest))
-    if not far or (near and (far, near) != DIAGONAL):
-        raise InputError(
-            f"the offset {tuple(offset)} must lead to another site along an axis, or across "
-            "one plaquette's diagonal"
-        )
-    return _Sites(observer.frame.sublattices((ORIGIN, shortest), first), shortest)
+    if shortest == ORIGIN:
+        raise InputError(f"the offset {tuple(offset)} must lead to another site")
+    return _Sites(observer.frame.sublattices((ORIGIN, shortest), first), (ORIGIN, shortest))
+
+
+def _placed(observer: Observer, term: Term, sublattice: int) -> tuple[np.ndarray, _Sites]:
+    """The matrix of a user's term, and its sites as seen from the first of them."""
+    (term,) = with_values([term], named_couplings(observer.model))
+    sites, first = tuple(term.sites), whole_number("sublattice", sublattice, 0, 1)
+    offsets = tuple((x - sites[0][0], y - sites[0][1]) for x, y in sites)
+    matrix = np.sum(summands_of(term, observer.space), 0)
+    return matrix, _Sites(observer.frame.sublattices(sites, first), offsets)
 
 
 def _values(
@@ -59,7 +66,7 @@ def _values(
     groups = []
     for matrix, sites in operators:
         turned = observer.frame.rotated(matrix, sites.sublattices)
-        groups += [[observer.term(part, sites.offset)] for part in (turned, -1j * turned)]
+        groups += [[observer.term(part, sites.offsets)] for part in (turned, -1j * turned)]
     values, errors = observer.estimates(groups)
     real = not any(term.matrix.any() for (term,) in groups[1::2])
     return values[::2] if real else values.view(complex), np.hypot(errors[::2], errors[1::2])
@@ -68,14 +75,14 @@ def _values(
 def expectation(
     state: PEPS,
     model: Model,
-    operator: Operator,
+    operator: Operator | Term | Sequence[Term],
     L: Size,
     *,
     offset: tuple[int, int] | None = None,
     sublattice: int = 0,
     **options: Unpack[ObservableKeywords],
 ) -> Observation:
-    """The expectation value of an operator on one site, or on two that are `offset` apart.
+    """The expectation value of an operator on one site or two, or of a `Term`.
 
     Parameters
     ----------
@@ -83,11 +90,11 @@ def expectation(
         As for `measure`, `sector` and `twist` included.
     operator
         A name such as "Sz", "Sx Sx" or "S.S", a sum of names such as {"S+ S-": 0.5, "S- S+": 0.5},
-        or a matrix with the highest Sᶻ first.
+        or a matrix with the highest Sᶻ first. Or a `Term`, or a list of terms to add up.
     offset
-        (1, 0) by default. It leads along an axis or across a diagonal.
+        From the first of two sites to the second; (1, 0) by default.
     sublattice
-        That of the first site.
+        That of the first site, or for a `Term` that of the site (0, 0).
 
     Returns
     -------
@@ -107,14 +114,21 @@ def expectation(
 
 def expectation_of(
     observer: Observer,
-    operator: Operator,
+    operator: Operator | Term | Sequence[Term],
     offset: tuple[int, int] | None = None,
     sublattice: int = 0,
 ) -> Observation:
-    matrix = operator_matrix(operator, observer.space)
-    sites = _sites(1 if len(matrix) == observer.dim else 2, offset, sublattice, observer)
-    (value,), (error,) = _values(observer, [(matrix, sites)])
-    return observer.observation(value, error)
+    terms = operator if isinstance(operator, list | tuple) else [operator]
+    if terms and all(isinstance(term, Term) for term in terms):
+        if offset is not None:
+            raise InputError("a Term has its own sites, so leave out the offset")
+        placed = [_placed(observer, cast(Term, term), sublattice) for term in terms]
+    else:
+        matrix = operator_matrix(cast(Operator, operator), observer.space)
+        count = 1 if len(matrix) == observer.dim else 2
+        placed = [(matrix, _sites(count, offset, sublattice, observer))]
+    values, errors = _values(observer, placed)
+    return observer.observation(values.sum(), errors.sum())
 
 
 def magnetization(
@@ -223,7 +237,9 @@ def correlation_of(
     pair = matrix.reshape((dim,) * 4)
     operators = [(np.einsum("abbd->ad", pair), _Sites((0,)))]
     offsets = tuple((0, r) if down else (r, 0) for r in distances.tolist())
-    operators += [(matrix, _Sites(observer.frame.sublattices((ORIGIN, x)), x)) for x in offsets[1:]]
+    operators += [
+        (matrix, _Sites(observer.frame.sublattices((ORIGIN, x)), (ORIGIN, x))) for x in offsets[1:]
+    ]
     if connected:
         density, blur = _density(observer, _Sites((0,)))
     values, errors = _values(observer, operators)
@@ -246,7 +262,7 @@ def _visible_basis(observer: Observer, sites: _Sites) -> list[np.ndarray]:
         for phase in (1, 1j):
             unit = np.zeros((size, size), complex)
             unit[row, column] = phase
-            seen = observer.term(unit, sites.offset).matrix
+            seen = observer.term(unit, sites.offsets).matrix
             if size == dim:
                 seen = np.einsum("stSt->sS", seen.reshape((dim,) * 4))
             seen = seen - sum(known * np.vdot(known, seen).real for known in basis)
@@ -258,7 +274,7 @@ def _visible_basis(observer: Observer, sites: _Sites) -> list[np.ndarray]:
 def _density(observer: Observer, sites: _Sites) -> tuple[np.ndarray, np.ndarray]:
     """The density matrix in the basis of the PEPS, and the error of each entry."""
     basis = _visible_basis(observer, sites)
-    values, errors = observer.estimates([[observer.term(x, sites.offset)] for x in basis])
+    values, errors = observer.estimates([[observer.term(x, sites.offsets)] for x in basis])
     return np.tensordot(values, basis, 1), np.tensordot(errors, np.abs(basis), 1)
 
 

@@ -12,7 +12,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ptmrg.errors import InputError
-from ptmrg.lattice import CHECKERBOARD, PATTERNS, RIGHT, STRIPES, UNIFORM, Offset, Size, Wave
+from ptmrg.lattice import (
+    CHECKERBOARD,
+    ORIGIN,
+    PATTERNS,
+    RIGHT,
+    STRIPES,
+    UNIFORM,
+    Sites,
+    Size,
+    Wave,
+)
 from ptmrg.measurement.accuracy import Accuracy
 from ptmrg.measurement.ladder import Estimate
 from ptmrg.measurement.methods import estimate
@@ -20,7 +30,7 @@ from ptmrg.measurement.setting import Place, Setting, setting_with_warnings
 from ptmrg.models.hamiltonian import Order
 from ptmrg.models.model import Model
 from ptmrg.operators.matrices import cleaned, exchange_symmetric, real_if_possible
-from ptmrg.operators.terms import Pair, Terms
+from ptmrg.operators.terms import LocalTerm, Pair, Terms, local_term
 from ptmrg.options import MeasureKeywords, Options, Use
 from ptmrg.states.grading import neutral_entries
 from ptmrg.states.peps import PEPS
@@ -105,7 +115,7 @@ class Observer:
     """One state in one setting, and the contractions made of it so far."""
 
     def __init__(self, state: PEPS, place: Place, options: Options) -> None:
-        self._began = time.perf_counter()
+        self._began, self.model = time.perf_counter(), place.model
         self.state, self._setting = setting_with_warnings(state, *place)
         self.lattice, self.frame = self._setting.lattice, self._setting.hamiltonian.frame
         self.space, self.dim = self._setting.hamiltonian.space, self.frame.dim
@@ -147,20 +157,24 @@ class Observer:
             raise InputError(f"{kind} needs an even L, not {self.lattice.label}")
         return waves
 
-    def term(self, matrix: np.ndarray, offset: Offset = RIGHT) -> Pair:
-        """The Hermitian part of an operator, in the basis of the PEPS, that symmetry leaves."""
+    def term(self, matrix: np.ndarray, sites: Sites = (ORIGIN, RIGHT)) -> LocalTerm:
+        """The Hermitian part of an operator, in the basis of the PEPS, that symmetry leaves.
+
+        The first of the `sites` is (0, 0). An operator on one site becomes one on a bond.
+        """
         floor, sensitivity = _CANCELLED * np.abs(matrix).max(), PAIR_SENSITIVITY
         if len(matrix) == self.dim:
             matrix = exchange_symmetric(np.kron(matrix, np.eye(self.dim)))
-            offset, sensitivity = RIGHT, _SITE_SENSITIVITY
-        term = Pair((matrix + matrix.conj().T) / 2, offset, sensitivity=sensitivity)
-        term = term.visible(self._setting.mirrors(self.state))
+            sites, sensitivity = (ORIGIN, RIGHT), _SITE_SENSITIVITY
+        term = local_term((matrix + matrix.conj().T) / 2, sites, sensitivity)
+        if isinstance(term, Pair):
+            term = term.visible(self._setting.mirrors(self.state))
         term = term.real() if self._setting.is_real(self.state) else term
-        sides = self.frame.sublattices(term.sites)
+        sublattices = self.frame.sublattices(sites)
         if self._sector:
-            seen = self._sector.conserving(term.matrix, sides)
+            seen = self._sector.conserving(term.matrix, sublattices)
         else:
-            seen = term.matrix * neutral_entries(self.state.symmetry, self.dim, sides)
+            seen = term.matrix * neutral_entries(self.state.symmetry, self.dim, sublattices)
         return replace(term, matrix=real_if_possible(cleaned(seen, floor)))
 
     def estimates(self, groups: Sequence[Terms]) -> tuple[np.ndarray, np.ndarray]:

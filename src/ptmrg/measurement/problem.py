@@ -110,7 +110,7 @@ class Problem:
 
     def peak_bytes(self, ket: st.Tensor, contractor: Contractor, gradient: bool = False) -> float:
         """An estimate, from above, of the process's memory."""
-        arrays = self._array_bytes(ket, contractor, gradient)
+        arrays = self._array_bytes(ket, contractor, gradient) * contractor.memory_factor(self.terms)
         return arrays + min(2 * arrays, _KEPT_BYTES) + _BASE_BYTES
 
     def require_memory(

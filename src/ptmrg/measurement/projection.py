@@ -174,7 +174,10 @@ class Projected(Problem):
         return f"{self.sector} holds none of this state on {self.lattice}{doubt}"
 
     def _array_bytes(self, ket: st.Tensor, contractor: Contractor, gradient: bool) -> float:
-        layer, angles = self._layer(ket, 1.0)[0], len(self.shares) or _FEW_ANGLES + 1
+        layer, angles = (
+            self._layer(ket, 1.0)[0],
+            len(self.shares) or min(_FEW_ANGLES + 1, self.sector.exact_count),
+        )
         alone = 0.0
         if isinstance(contractor, Winding):  # only angle 0 has the plane's own χ
             alone = super()._array_bytes(ket, contractor, gradient)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import ClassVar
 
 from ptmrg.errors import finite_number
 from ptmrg.models.hamiltonian import Order
@@ -45,7 +44,7 @@ class XXZ(Model):
     ('z2', 'u1', 'dense')
     """
 
-    name: ClassVar[str] = "xxz"
+    name = "xxz"
     delta: float
     spin: float = dataclasses.field(default=0.5, kw_only=True)
     field: float = dataclasses.field(default=0.0, kw_only=True, metadata=QUIET)
@@ -92,7 +91,7 @@ class XY(XXZ):
     0.0
     """
 
-    name: ClassVar[str] = "xy"
+    name = "xy"
     delta: float = dataclasses.field(default=0.0, init=False, repr=False)
 
 
@@ -113,7 +112,7 @@ class Heisenberg(XXZ):
     1.0
     """
 
-    name: ClassVar[str] = "heisenberg"
+    name = "heisenberg"
     delta: float = dataclasses.field(default=1.0, init=False, repr=False)
 
 
@@ -129,6 +128,8 @@ class J1J2(Model):
         The length of each spin, from 1/2 to 7/2.
     jy
         The factor of the bonds along y.
+    j3
+        The coupling of sites that are two apart along an axis.
 
     Examples
     --------
@@ -136,17 +137,19 @@ class J1J2(Model):
     ('z2', 'u1', 'dense')
     """
 
-    name: ClassVar[str] = "j1j2"
+    name = "j1j2"
     j2: float
     spin: float = dataclasses.field(default=0.5, kw_only=True)
     jy: float = dataclasses.field(default=1.0, kw_only=True, metadata=QUIET)
+    j3: float = dataclasses.field(default=0.0, kw_only=True, metadata=QUIET)
 
     def __post_init__(self) -> None:
-        _make_floats(self, "j2", "jy")
+        _make_floats(self, "j2", "jy", "j3")
         object.__setattr__(self, "spin", checked_spin(self.spin))
 
     def _definition(self) -> Definition:
         terms = [*_bonds("S.S", self.jy), *(Term("S.S", sites, self.j2) for sites in DIAGONALS)]
+        terms += [Term("S.S", [(0, 0), end], self.j3) for end in [(2, 0), (0, 2)]]
         return Definition(Spin(self.spin), terms, Order("xyz", staggered=True), "xyz", "y")
 
 
@@ -169,7 +172,7 @@ class TransverseIsing(Model):
     ('dense',)
     """
 
-    name: ClassVar[str] = "tfim"
+    name = "tfim"
     field: float = 3.04438
     longitudinal: float = 0.0
     jy: float = dataclasses.field(default=1.0, kw_only=True, metadata=QUIET)
@@ -181,3 +184,38 @@ class TransverseIsing(Model):
         fields = Term({"X": -self.field, "Z": -self.longitudinal}, ON_SITE)
         terms = [*_bonds({"Z Z": -1}, self.jy), fields]
         return Definition(Spin(), terms, Order("z", unit=2.0), "zyx", "none")
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class JQ(Model):
+    """H = `j` Σ S·S − `q` Σ (¼ − S·S)(¼ − S·S), over both pairs of opposite bonds of a plaquette.
+
+    Parameters
+    ----------
+    j, q
+        The couplings of two spins 1/2 and of four.
+
+    Examples
+    --------
+    >>> JQ(q=2).symmetries
+    ('z2', 'u1', 'dense')
+    """
+
+    name = "jq"
+    j: float = 1.0
+    q: float = 1.0
+
+    def __post_init__(self) -> None:
+        _make_floats(self, "j", "q")
+
+    def _definition(self) -> Definition:
+        two_singlets = {"S.S S.S": 1, "S.S I I": -1 / 4, "I I S.S": -1 / 4, "I": 1 / 16}
+        pairings = [(0, 0), (1, 0), (0, 1), (1, 1)], [(0, 0), (0, 1), (1, 0), (1, 1)]
+        terms = [*_bonds({"S.S": self.j}, 1.0), *(Term(two_singlets, x, -self.q) for x in pairings)]
+        return Definition(Spin(), terms, Order("xyz", staggered=True), "xyz", "y")
+
+
+BUILT_IN: dict[str, type[Model]] = {
+    kind.name: kind for kind in (TransverseIsing, XY, Heisenberg, XXZ, J1J2, JQ)
+}
+ALIASES = {"ising": "tfim"}

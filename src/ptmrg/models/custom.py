@@ -2,31 +2,37 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import json
 import logging
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar
 
 import numpy as np
 
 from ptmrg.errors import InputError
+from ptmrg.models.builtin import ALIASES, BUILT_IN
 from ptmrg.models.frames import Demands, choose_frame
 from ptmrg.models.hamiltonian import Hamiltonian, Order
 from ptmrg.models.model import QUIET, Definition, Model, hamiltonian_of, settings_of
 from ptmrg.models.patterns import order_beyond_patterns
+from ptmrg.models.sums import checked_couplings, checked_terms, term_record, with_values
 from ptmrg.models.terms import ALONG_X, ALONG_Y, DIAGONALS, ON_SITE, Term, standard_form
 from ptmrg.operators.frame import BASES, NO_ROTATION, ROTATIONS
 from ptmrg.operators.matrices import exchanged
 from ptmrg.operators.parsing import Operator, operator_matrix, plain_operator
 from ptmrg.operators.spaces import Spin, checked_spin
+from ptmrg.support.aliases import Record
 from ptmrg.support.names import known_name
 
 logger = logging.getLogger(__name__)
 
+CUSTOM = "custom"
+
 # The sites that each keyword puts its operator on.
-_PLACES = {
+SHORT_FORMS = {
     "site": [ON_SITE],
     "bond": [ALONG_X, ALONG_Y],
     "diagonal": [*DIAGONALS],
@@ -35,16 +41,24 @@ _PLACES = {
 }
 
 
-def _checked_terms(keyword: str, operator: Operator, space: Spin) -> list[Term]:
-    matrix, (sites, *others) = operator_matrix(operator, space), _PLACES[keyword]
-    if np.array_equal(matrix, matrix[0, 0] * np.eye(len(matrix))):
-        matrix = matrix[0, 0] * np.eye(space.dim ** len(sites))  # a constant fits any sites
-        operator = matrix
-    if len(matrix) != space.dim ** len(sites):
+def _checked_name(name: object) -> str:
+    """It becomes part of file names."""
+    if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][\w-]{0,39}", name, re.ASCII)):
+        raise InputError(f"a model's name is up to 40 letters, digits, - and _, not {name!r:.60}")
+    if name.lower() in (*BUILT_IN, *ALIASES):
+        raise InputError(f"{name} is a built-in model, so your own needs another name")
+    return CUSTOM if name.lower() == CUSTOM else name
+
+
+def _terms_of_keyword(keyword: str, operator: Operator, space: Spin) -> list[Term]:
+    matrix, (sites, *others) = operator_matrix(operator, space), SHORT_FORMS[keyword]
+    constant = np.array_equal(matrix, matrix[0, 0] * np.eye(len(matrix)))
+    if len(matrix) != space.dim ** len(sites) and not constant:
         example = 'one site, as "Sz"' if keyword == "site" else 'two sites, as "Sz Sz"'
         raise InputError(f"the {keyword} term must act on {example} does")
-    terms = [Term(operator, each, label=f"the {keyword} term") for each in (sites, *others)]
-    parts, _, noise = standard_form(space, terms[:1])
+    operator = matrix[0, 0] * np.eye(space.dim) if constant else operator
+    terms = [Term(operator, each) for each in (sites, *others)]
+    parts, _, noise = standard_form(space, terms[:1], f"the {keyword} term")
     # A keyword that stands for two directions cannot tell one end of a bond from the other.
     if others and sites in parts and np.abs(parts[sites] - exchanged(parts[sites])).max() > noise:
         advice = "; give it a direction, as bond_x or bond_y" if keyword == "bond" else ""
@@ -57,7 +71,7 @@ def _checked_terms(keyword: str, operator: Operator, space: Spin) -> list[Term]:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class CustomModel(Model):
-    """H = Σ `site` over the sites + Σ `bond` over the bonds + Σ `diagonal` over all diagonals.
+    """Your own Hamiltonian: a sum of `terms`, each repeated at every site.
 
     A Hamiltonian that is not Hermitian is refused. One that the ansatz serves poorly gets a
     warning. Neither a constant nor the units change the frame or the symmetries.
@@ -66,8 +80,15 @@ class CustomModel(Model):
     ----------
     spin
         The length of each spin, from 1/2 to 7/2.
+    terms
+        Each `Term` lies within a window of 3×2 or 2×3 sites, or is a pair along an axis.
+    couplings
+        The value of each coupling that a term names. Flags and scan files can set them.
+    name
+        What tables, figures and folders call the model.
     site, bond, diagonal
-        Each is a table of operators' names and their coefficients, or a matrix.
+        Short forms for terms on every site, on every bond, and on both diagonals of every
+        plaquette. Each is a table of operators' names and their coefficients, or a matrix.
     bond_x, bond_y
         Added to `bond` along one direction, with the left or the upper site first. Only these may
         change when their sites are exchanged, as a Dzyaloshinskii–Moriya term does.
@@ -81,31 +102,41 @@ class CustomModel(Model):
     >>> model = CustomModel(spin=1, bond={"S.S": 1}, site={"Sz^2": -0.2})
     >>> model.rotation, model.basis, model.symmetries
     ('y', 'xyz', ('z2', 'u1', 'dense'))
+    >>> third = [Term("S.S", [(0, 0), end], coupling="J3") for end in [(2, 0), (0, 2)]]
+    >>> CustomModel(bond="S.S", terms=third, couplings={"J3": 0.3}).couplings
+    {'J3': 0.3}
     """
 
-    name: ClassVar[str] = "custom"
+    name: str = field(default=CUSTOM, metadata=QUIET)
     spin: float = 0.5
     site: Operator | None = None
     bond: Operator | None = None
     diagonal: Operator | None = None
     bond_x: Operator | None = field(default=None, metadata=QUIET)
     bond_y: Operator | None = field(default=None, metadata=QUIET)
+    terms: Sequence[Term] | None = field(default=None, metadata=QUIET)
+    couplings: Mapping[str, float] | None = field(default=None, metadata=QUIET)
     rotation: str | None = "auto"
     basis: str = "auto"
 
     def __post_init__(self) -> None:
         store = functools.partial(object.__setattr__, self)
         store("spin", checked_spin(self.spin))
-        for keyword in _PLACES:
+        for keyword in SHORT_FORMS:
             given = getattr(self, keyword)
             empty = given is None or (isinstance(given, Mapping) and not given)
             store(keyword, None if empty else plain_operator(given, Spin(self.spin)))
+        terms = checked_terms(() if self.terms is None else self.terms, Spin(self.spin))
+        couplings = checked_couplings({} if self.couplings is None else self.couplings, terms)
+        store("name", _checked_name(self.name))
+        store("terms", terms or None)
+        store("couplings", couplings or None)
         rotation = NO_ROTATION if self.rotation is None else self.rotation
         rotation = known_name("rotation", rotation, ("auto", *sorted(ROTATIONS)))
         basis = known_name("basis", self.basis, ("auto", *BASES))
         given = Hamiltonian.of(Spin(self.spin), self._terms())
         if not (given.width or given.constant):
-            raise InputError("a custom model needs a site, bond or diagonal term that is not zero")
+            raise InputError("a custom model needs some term that is not zero")
         demands = Demands(
             bases=BASES if basis == "auto" else (basis,),
             rotations=ROTATIONS if rotation == "auto" else (rotation,),
@@ -126,8 +157,20 @@ class CustomModel(Model):
             )
 
     def _terms(self) -> list[Term]:
-        given = {key: getattr(self, key) for key in _PLACES if getattr(self, key) is not None}
-        return [term for item in given.items() for term in _checked_terms(*item, Spin(self.spin))]
+        given = {key: getattr(self, key) for key in SHORT_FORMS if getattr(self, key) is not None}
+        short = [x for item in given.items() for x in _terms_of_keyword(*item, Spin(self.spin))]
+        return short + with_values(self.terms or (), self.couplings or {})
+
+    def _settings(self) -> Record:
+        """Each named coupling stands beside the other keys, as those of a built-in model do."""
+        settings = super()._settings()
+        if self.terms:
+            settings["terms"] = [copy.deepcopy(term_record(term)) for term in self.terms]
+        couplings = settings.pop("couplings", {})
+        return settings | couplings
+
+    def __str__(self) -> str:
+        return "the custom model" if self.name == CUSTOM else f"the model {self.name}"
 
     def _definition(self) -> Definition:
         order = Order("xyz", staggered=self.rotation != NO_ROTATION)

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptmrg.lattice import Sites
+from ptmrg.lattice import Lattice, Sites
 from ptmrg.mirrors import MIRRORS, Mirrors
 from ptmrg.models.terms import ALONG_X, ALONG_Y, ON_SITE, Term, standard_form
 from ptmrg.operators.frame import Frame
 from ptmrg.operators.matrices import ZERO_ENTRY, cleaned, product, real_if_possible, total
 from ptmrg.operators.spaces import LocalSpace
 from ptmrg.operators.spin import rotation, spin_matrices
-from ptmrg.operators.terms import LocalTerm, folded, local_term, mirror_images, width
+from ptmrg.operators.terms import LocalTerm, around_torus, folded, local_term, mirror_images, width
 from ptmrg.states.grading import neutral_entries
 
 # What a change of basis may leave of a part that is not there, as a share of the largest entry.
@@ -120,16 +120,16 @@ class Hamiltonian:
 
         return next(filter(keeps, MIRRORS.values()))
 
-    def terms_for(self, mirrors: Mirrors) -> list[LocalTerm]:
+    def terms_for(self, mirrors: Mirrors, lattice: Lattice) -> list[LocalTerm]:
         """Their expectation values add up to the energy per site of a state with those mirrors."""
-        first, *others = folded(self.all_terms, mirrors)
+        first, *others = folded([around_torus(x, lattice) for x in self.all_terms], mirrors)
         shift = self.constant * np.eye(len(first.matrix))
         return [replace(first, matrix=first.matrix + shift), *(t for t in others if t.matrix.any())]
 
     @functools.cached_property
     def terms(self) -> list[LocalTerm]:
-        """Those for a state with all the mirrors that the Hamiltonian has."""
-        return self.terms_for(self.mirrors)
+        """Those of the infinite lattice, for a state with all the mirrors of the Hamiltonian."""
+        return self.terms_for(self.mirrors, Lattice.of(math.inf))
 
     @functools.cached_property
     def width(self) -> float:

@@ -7,7 +7,7 @@ import copy
 import dataclasses
 import functools
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 from ptmrg.errors import InputError
 from ptmrg.lattice import CHECKERBOARD, Lattice, Size
@@ -46,7 +46,7 @@ class Model(abc.ABC):
     True
     """
 
-    name: ClassVar[str]
+    name: str
 
     @abc.abstractmethod
     def _definition(self) -> Definition: ...
@@ -55,6 +55,9 @@ class Model(abc.ABC):
     def symmetries(self) -> tuple[str, ...]:
         """Those of "z2", "u1" and "dense" that a PEPS for this model can have, default first."""
         return hamiltonian_of(self).symmetries
+
+    def _settings(self) -> Record:
+        return {key: copy.deepcopy(v) for key, v in _given(self).items() if v is not None}
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in _given(self).items())})"
@@ -105,8 +108,11 @@ def _given(model: Model) -> Record:
 
 def settings_of(model: Model) -> Record:
     """The name and the couplings, as plain data."""
-    given = {key: copy.deepcopy(v) for key, v in _given(model).items() if v is not None}
-    return {"name": model.name, **given}
+    return {"name": model.name, **model._settings()}
+
+
+def named_couplings(model: Model) -> dict[str, float]:
+    return {key: value for key, value in model._settings().items() if isinstance(value, float)}
 
 
 def require_fit(model: Model, frame: Frame, lattice: Lattice) -> None:
@@ -121,7 +127,7 @@ def require_fit(model: Model, frame: Frame, lattice: Lattice) -> None:
         f"{model.name} needs an even L, not {lattice.label}: an odd torus frustrates it, and the "
         "sublattice rotation would turn it into another model"
         + " (unless rotation='none' serves)"
-        * (model.name == "custom")
+        * hasattr(model, "rotation")
     )
 
 

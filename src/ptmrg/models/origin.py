@@ -10,7 +10,7 @@ from ptmrg.errors import InputError
 from ptmrg.lattice import Lattice
 from ptmrg.models.hamiltonian import Hamiltonian
 from ptmrg.models.model import Model, hamiltonian_of, in_pattern, settings_of
-from ptmrg.models.registry import model_from_settings
+from ptmrg.models.registry import flattened, model_from_settings
 from ptmrg.states.origin import Origin
 from ptmrg.states.peps import PEPS, origin_of
 from ptmrg.support.aliases import Record
@@ -51,7 +51,11 @@ def _same_terms(a: Hamiltonian, b: Hamiltonian) -> bool:
 
 
 def _spelt(settings: Record) -> str:
-    couplings = ", ".join(f"{key}={value}" for key, value in settings.items() if key != "name")
+    couplings = ", ".join(
+        f"{key}={value}"
+        for key, value in flattened(settings).items()
+        if isinstance(value, int | float)
+    )
     return f"{settings['name']}({couplings})"
 
 

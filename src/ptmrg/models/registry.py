@@ -6,29 +6,26 @@ import dataclasses
 from collections.abc import Mapping
 
 from ptmrg.errors import InputError
-from ptmrg.models.builtin import J1J2, XXZ, XY, Heisenberg, TransverseIsing
-from ptmrg.models.custom import CustomModel
+from ptmrg.models.builtin import ALIASES, BUILT_IN
+from ptmrg.models.custom import CUSTOM, SHORT_FORMS, CustomModel
 from ptmrg.models.model import Model
 from ptmrg.support.aliases import Json, Record
 from ptmrg.support.names import known_name
 
-MODELS: dict[str, type[Model]] = {
-    kind.name: kind for kind in (TransverseIsing, XY, Heisenberg, XXZ, J1J2, CustomModel)
-}
-_ALIASES = {"ising": "tfim"}
+MODELS = BUILT_IN | {CUSTOM: CustomModel}
 
-COUPLINGS = ("delta", "field", "longitudinal", "j2", "jy", "spin")
+COUPLINGS = ("delta", "field", "longitudinal", "j2", "j3", "jy", "spin")
 
 
 def proper_name(name: Json) -> Json:
     """A model's name in lower case and without aliases; anything else as it is."""
     word = name.strip().lower() if isinstance(name, str) else None
-    return _ALIASES.get(word or "", word if word in MODELS else name)
+    return ALIASES.get(word or "", word if word in MODELS else name)
 
 
 def _fields(kind: type[Model]) -> list[dataclasses.Field[Json]]:
     assert dataclasses.is_dataclass(kind)
-    return [field for field in dataclasses.fields(kind) if field.init]
+    return [field for field in dataclasses.fields(kind) if field.init and field.name != "name"]
 
 
 def _couplings(kind: type[Model]) -> dict[str, bool]:
@@ -38,8 +35,26 @@ def _couplings(kind: type[Model]) -> dict[str, bool]:
 
 def default_couplings(name: str) -> Record:
     return {
-        f.name: f.default for f in _fields(MODELS[name]) if f.default is not dataclasses.MISSING
+        f.name: f.default
+        for f in _fields(MODELS.get(name, CustomModel))
+        if f.default is not dataclasses.MISSING
     }
+
+
+def _with_terms(settings: Mapping[str, Json]) -> Model:
+    """Any key that a custom model does not have is one of its named couplings."""
+    given: Record = {}
+    named: Record = {}
+    for text, value in settings.items():
+        own = (key := str(text).strip().lower()) in ("name", *_couplings(CustomModel))
+        if key in given:
+            raise InputError(f"the model key {key} is given twice")
+        if value is not None:
+            (given if own else named)[key if own else text] = value
+    if isinstance(table := given.get("couplings", {}), Mapping):
+        replaced = {str(key).lower() for key in named}
+        given["couplings"] = {k: v for k, v in table.items() if k.lower() not in replaced} | named
+    return CustomModel(**given)
 
 
 def model_from_settings(settings: Mapping[str, Json]) -> Model:
@@ -63,6 +78,8 @@ def model_from_settings(settings: Mapping[str, Json]) -> Model:
     if not isinstance(settings, Mapping):
         raise InputError(f"a model is a table of its name and couplings, not {settings!r}")
     keys = ["name", *dict.fromkeys(key for kind in MODELS.values() for key in _couplings(kind))]
+    if any(str(key).strip().lower() == "terms" for key in settings):
+        return _with_terms(settings)
     given: Record = {}
     for text, value in settings.items():
         if (key := known_name("model key", text, keys)) in given:
@@ -71,7 +88,10 @@ def model_from_settings(settings: Mapping[str, Json]) -> Model:
             given[key] = value
     if "name" not in given:
         raise InputError(f"the model needs a name: one of {', '.join(MODELS)}")
-    name = known_name("model", proper_name(given.pop("name")), MODELS)
+    name = proper_name(given.pop("name"))
+    if isinstance(name, str) and name not in MODELS and given.keys() & {*SHORT_FORMS}:
+        return _with_terms(settings)
+    name = known_name("model", name, MODELS)
     couplings = _couplings(MODELS[name])
     if extra := [key for key in given if key not in couplings]:
         raise InputError(f"the model {name} has no {extra[0]}; it takes {', '.join(couplings)}")

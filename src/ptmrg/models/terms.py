@@ -7,44 +7,119 @@ whole sum is then a symmetry of each part.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from ptmrg.errors import InputError
-from ptmrg.lattice import ANTIDIAGONAL, DIAGONAL, DOWN, ORIGIN, RIGHT, Offset, Sites, standard_order
+from ptmrg.errors import InputError, complex_number, whole_number
+from ptmrg.lattice import (
+    ANTIDIAGONAL,
+    DIAGONAL,
+    DOWN,
+    LARGEST_L,
+    ORIGIN,
+    RIGHT,
+    Offset,
+    Sites,
+    standard_order,
+)
 from ptmrg.operators.matrices import permuted
-from ptmrg.operators.parsing import Operator, summands
+from ptmrg.operators.parsing import LARGEST_ENTRY, Operator, summands
 from ptmrg.operators.spaces import LocalSpace
+from ptmrg.support.aliases import Json
 
 ON_SITE: Sites = (ORIGIN,)
 ALONG_X: Sites = (ORIGIN, RIGHT)
 ALONG_Y: Sites = (ORIGIN, DOWN)
 DIAGONALS: tuple[Sites, Sites] = (ORIGIN, DIAGONAL), (ORIGIN, ANTIDIAGONAL)
 
+_MOST_STATES = 1024  # of the sites of one term together, whose matrix is held whole
 # The share of a part that rounding may have changed, in the user's own algebra or in a rotation.
 _ALGEBRA_ERROR = 1e-12
 # The share of a summand, with its constant, that storing it may have changed.
 _STORAGE_ERROR = 1e-15
 
 
+def _checked_sites(given: Json) -> Sites:
+    try:
+        sites = tuple((x, y) for x, y in given)
+    except (TypeError, ValueError):
+        sites = ()
+    if not sites:
+        raise InputError(f"a term's sites are a list such as [(0, 0), (1, 0)], not {given!r:.60}")
+    x, y = (
+        [whole_number("a site's coordinate", n, -LARGEST_L, LARGEST_L) for n in coordinates]
+        for coordinates in zip(*sites, strict=True)
+    )
+    return tuple(zip(x, y, strict=True))
+
+
 @dataclass(frozen=True)
 class Term:
-    """An operator on some sites, times a coefficient. It is repeated at every site."""
+    """An operator on some sites, times a coefficient. In a model it is repeated at every site.
+
+    Parameters
+    ----------
+    operator
+        A name with a word for each site, such as "Sz Sz" or "S.S S.S"; a table of such names and
+        their coefficients; or a matrix, which is the Kronecker product over the sites in order.
+    sites
+        Each is (x, y), with x to the right and y downwards.
+    coefficient
+        It may be complex. No conjugate and no mirror image is added for you.
+    coupling
+        The name of one of the model's couplings, whose value multiplies the term.
+
+    Examples
+    --------
+    >>> print(Term("S.S", [(0, 0), (1, 1)], coupling="J2"))
+    the term 'S.S' on the sites (0, 0), (1, 1)
+    """
 
     operator: Operator
     sites: Sequence[Offset]
     coefficient: complex = 1
-    label: str | None = field(default=None, kw_only=True)
-    """What messages call it, in place of its operator and sites."""
+    coupling: str | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        store = functools.partial(object.__setattr__, self)
+        store("sites", _checked_sites(self.sites))
+        store("coefficient", complex_number(f"the coefficient of {self}", self.coefficient))
+        if len(set(self.sites)) < len(self.sites):
+            raise InputError(f"{self} has a site twice; multiply its operators, as in Sx*Sz")
+        if not isinstance(self.coupling, str | None):
+            raise InputError(f"the coupling of {self} must be a name, not {self.coupling!r:.40}")
 
     def __str__(self) -> str:
-        if self.label:
-            return self.label
-        name = f" {self.operator!r}" if isinstance(self.operator, str) else ""
-        return f"the term{name} on the sites {', '.join(map(str, self.sites))}"
+        name = f" {self.operator!r:.60}" if isinstance(self.operator, str) else ""
+        return f"the term{name} on the site{'s' * (len(self.sites) > 1)} " + ", ".join(
+            map(str, self.sites)
+        )
+
+
+def summands_of(term: Term, space: LocalSpace) -> list[np.ndarray]:
+    """The matrices that add up to the term, each on all of its sites."""
+    if (size := space.dim ** len(term.sites)) > _MOST_STATES:
+        raise InputError(f"{term} has too many states together; the limit is {_MOST_STATES}")
+    try:
+        found = summands(term.operator, space, len(term.sites))
+    except InputError as error:
+        raise InputError(f"{term}: {error}") from None
+    for place, matrix in enumerate(found):
+        if _is_constant(matrix):
+            found[place] = matrix[0, 0] * np.eye(size)
+        elif len(matrix) != size:
+            raise InputError(f"{term} must have an operator on {len(term.sites)} sites")
+    if not abs(term.coefficient) * np.abs(found).max() < LARGEST_ENTRY:
+        raise InputError(f"the entries of {term} must be below {LARGEST_ENTRY:g}")
+    return [term.coefficient * matrix for matrix in found]
+
+
+def _is_constant(matrix: np.ndarray) -> bool:
+    return np.array_equal(matrix, matrix[0, 0] * np.eye(len(matrix)))
 
 
 class StandardForm(NamedTuple):
@@ -72,19 +147,19 @@ def _split(
     yield from _split(mean.reshape(before * after, -1), sites[:done] + sites[done + 1 :], dim, done)
 
 
-def standard_form(space: LocalSpace, terms: Iterable[Term]) -> StandardForm:
-    """A sum that is not Hermitian is refused."""
+def standard_form(
+    space: LocalSpace, terms: Iterable[Term], name: str | None = None
+) -> StandardForm:
+    """A sum that is not Hermitian is refused, under that `name` or else the name of a term."""
     parts: dict[Sites, np.ndarray] = {(): np.zeros((1, 1), complex)}
     sources: dict[Sites, Term] = {}
     noise = 0.0
     for term in terms:
         # Each summand is split by itself, so that a large constant costs the others no digits.
-        for summand in summands(term.operator, space, len(term.sites)):
-            matrix, on = term.coefficient * summand, tuple(term.sites)
-            if np.array_equal(summand, summand[0, 0] * np.eye(len(summand))):
+        for matrix in summands_of(term, space):
+            on = tuple(term.sites)
+            if _is_constant(matrix):
                 matrix, on = matrix[:1, :1], ()
-            elif len(summand) != space.dim ** len(on):
-                raise InputError(f"{term} must have an operator on {len(on)} sites")
             else:
                 noise += _STORAGE_ERROR * np.abs(matrix).max()
             for own, part in _split(matrix, on, space.dim):
@@ -95,7 +170,7 @@ def standard_form(space: LocalSpace, terms: Iterable[Term]) -> StandardForm:
     noise += _ALGEBRA_ERROR * sum(np.abs(part).max() for sites, part in parts.items() if sites)
     for sites, term in sources.items():
         if np.abs(parts[sites] - parts[sites].conj().T).max() > noise:
-            raise InputError(f"{term} is not Hermitian; add the adjoint of each operator")
+            raise InputError(f"{name or term} is not Hermitian; add the adjoint of each operator")
     constant = float(parts.pop(()).real.item())
     return StandardForm(
         {x: m for x, m in parts.items() if np.abs(m).max() > noise}, constant, noise

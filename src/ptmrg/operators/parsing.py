@@ -15,19 +15,19 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ptmrg.errors import InputError, finite_number
+from ptmrg.errors import InputError, complex_number
 from ptmrg.operators.matrices import product
 from ptmrg.operators.spaces import LocalSpace
 from ptmrg.support.aliases import Record
 from ptmrg.support.names import known_name
 
-Operator: TypeAlias = str | Mapping[str, float] | ArrayLike
-"""A name, a sum of names with real coefficients, or a matrix with the highest Sᶻ first."""
+Operator: TypeAlias = str | Mapping[str, complex] | ArrayLike
+"""A name, a sum of names with coefficients, or a matrix with the highest Sᶻ first."""
 
 _ON_TWO_SITES = re.compile(r"(\w+\.\w+)|\((\w+\.\w+)\)(?:\^([0-9]))?")
 _POWER = re.compile(r"(.+)\^([0-9])")
 # The squares and products of entries must not overflow.
-_LARGEST = 1e100
+LARGEST_ENTRY = 1e100
 
 
 def _word(word: str, space: LocalSpace) -> np.ndarray:
@@ -72,13 +72,14 @@ def _given(operator: object, dim: int, most_sites: int) -> np.ndarray:
     for count in range(1, most_sites + 1):
         if matrix.shape in ((dim**count,) * 2, (dim,) * (2 * count)):
             return matrix.reshape(dim**count, -1)
+    count = max(most_sites, 2)
     raise InputError(
-        f"an operator is {dim}×{dim} on one site and {dim**2}×{dim**2} on two, "
+        f"an operator is {dim}×{dim} on one site and {dim**count}×{dim**count} on {count}, "
         f"not of shape {matrix.shape}"
     )
 
 
-def _table(operator: Mapping[str, float], space: LocalSpace, most_sites: int) -> list[np.ndarray]:
+def _table(operator: Mapping[str, complex], space: LocalSpace, most_sites: int) -> list[np.ndarray]:
     if any(isinstance(coefficient, Mapping) for coefficient in operator.values()):
         raise InputError('a name with a dot needs quotes in TOML, as in { "S.S" = 1 }')
     named = [_named(name, space, most_sites) for name in operator]
@@ -86,7 +87,7 @@ def _table(operator: Mapping[str, float], space: LocalSpace, most_sites: int) ->
     one = np.eye(max(map(len, named), default=space.dim))
     parts = [
         (one if np.array_equal(matrix, np.eye(space.dim)) else matrix)
-        * finite_number(f"the coefficient of {name!r}", coefficient)
+        * complex_number(f"the coefficient of {name!r}", coefficient)
         for matrix, (name, coefficient) in zip(named, operator.items(), strict=True)
     ]
     if len({part.shape for part in parts}) != 1:
@@ -108,8 +109,8 @@ def summands(operator: Operator, space: LocalSpace, most_sites: int = 2) -> list
     else:
         parts = [_given(operator, space.dim, most_sites)]
     matrices = np.array(parts, complex)
-    if not (np.abs(matrices) < _LARGEST).all():
-        raise InputError(f"an operator's entries must be finite and below {_LARGEST:g}")
+    if not (np.abs(matrices) < LARGEST_ENTRY).all():
+        raise InputError(f"an operator's entries must be finite and below {LARGEST_ENTRY:g}")
     return list(matrices)
 
 
@@ -123,11 +124,18 @@ def operator_matrix(operator: Operator, space: LocalSpace) -> np.ndarray:
     return np.sum(summands(operator, space), 0)
 
 
-def plain_operator(operator: Operator, space: LocalSpace) -> Record:
-    """The operator as a table that JSON can hold, and that `operator_matrix` reads."""
-    matrix = operator_matrix(operator, space)
+def plain_number(number: complex) -> float | str:
+    """As JSON and TOML can hold it."""
+    return repr(complex(number)).strip("()") if number.imag else float(number.real)
+
+
+def plain_operator(operator: Operator, space: LocalSpace, most_sites: int = 2) -> Record:
+    """The operator as a table that JSON can hold, and that `summands` reads."""
+    matrix = np.sum(summands(operator, space, most_sites), 0)
     if isinstance(operator, str):
         return {operator: 1.0}
     if isinstance(operator, Mapping) and "real" not in operator:
-        return {name: float(coefficient) for name, coefficient in sorted(operator.items())}
+        return {
+            name: plain_number(complex_number(name, operator[name])) for name in sorted(operator)
+        }
     return {"real": matrix.real.tolist(), "imag": matrix.imag.tolist()}

@@ -9,7 +9,18 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
-from ptmrg.lattice import ORIGIN, RIGHT, UNIFORM, Offset, Sites, Wave, standard_order
+from ptmrg.errors import InputError
+from ptmrg.lattice import (
+    ORIGIN,
+    RIGHT,
+    UNIFORM,
+    Lattice,
+    Offset,
+    Sites,
+    Wave,
+    standard_order,
+    within_window,
+)
 from ptmrg.mirrors import Mirrors
 from ptmrg.operators.matrices import (
     exchange_symmetric,
@@ -26,8 +37,9 @@ class Shape(enum.Enum):
     NEIGHBOURS = "nearest neighbours"
     DIAGONAL = "pairs across a plaquette's diagonal"
     ALONG_AXIS = "distant pairs along an axis"
-    OBLIQUE = "distant pairs that lie on no axis"
+    KNIGHT = "pairs a knight's move apart"
     PATCH = "terms on three or more sites"
+    BEYOND_WINDOW = "terms beyond a window of 3×2 sites"
     ALL_PAIRS = "sums over all pairs of sites"
 
 
@@ -84,7 +96,9 @@ class Pair(SiteOperator):
         near, far = sorted(map(abs, self.offset))
         if far == 1:
             return Shape.DIAGONAL if near else Shape.NEIGHBOURS
-        return Shape.OBLIQUE if near else Shape.ALONG_AXIS
+        if not near:
+            return Shape.ALONG_AXIS
+        return Shape.KNIGHT if within_window(self.sites) else Shape.BEYOND_WINDOW
 
     @property
     def sublattices(self) -> tuple[int, int]:
@@ -113,7 +127,10 @@ class Patch(SiteOperator):
     """An operator on three or more sites, the first of which is (0, 0)."""
 
     sites: Sites
-    shape = Shape.PATCH
+
+    @property
+    def shape(self) -> Shape:
+        return Shape.PATCH if within_window(self.sites) else Shape.BEYOND_WINDOW
 
     @property
     def count(self) -> int:
@@ -168,6 +185,18 @@ def folded(terms: Iterable[LocalTerm], mirrors: Mirrors) -> list[LocalTerm]:
         before = sums[sites].matrix if sites in sums else 0
         sums[sites] = local_term(real_if_possible(before + matrix), sites, term.sensitivity)
     return list(sums.values())
+
+
+def around_torus(term: LocalTerm, lattice: Lattice) -> LocalTerm:
+    """A pair takes the shorter way round. A term whose sites coincide there is refused."""
+    if lattice.infinite:
+        return term
+    columns, rows = lattice.shape
+    places = [(x % columns, y % rows) for x, y in term.sites]
+    if len(set(places)) < len(places):
+        where = ", ".join(map(str, term.sites))
+        raise InputError(f"the term on the sites {where} meets itself around {lattice}")
+    return replace(term, offset=lattice.shortest(*places[1])) if isinstance(term, Pair) else term
 
 
 def local_terms(terms: Terms) -> list[LocalTerm]:

@@ -13,13 +13,14 @@ from ptmrg.contraction.choice import WINDING, truncating
 from ptmrg.contraction.contractor import LARGEST_DISCARDED, ROUNDING, Contractor, Truncating
 from ptmrg.contraction.rungs import rungs
 from ptmrg.contraction.state_vector import StateVector
+from ptmrg.contraction.winding.closure import Winding
 from ptmrg.errors import InputError, ResourceError, whole_number
 from ptmrg.lattice import Lattice
 from ptmrg.measurement.accuracy import Accuracy
 from ptmrg.measurement.problem import Problem
 from ptmrg.measurement.projection import Projected
 from ptmrg.measurement.setting import Place, Setting, checked_fit, with_shared_symmetry
-from ptmrg.models.model import Model
+from ptmrg.models.model import Model, hamiltonian_of
 from ptmrg.models.origin import hamiltonian_for
 from ptmrg.optimization import choices
 from ptmrg.optimization.effort import Effort, Kind, effort_for, truncating_kind
@@ -118,14 +119,16 @@ class Plan:
         accuracy.check(self.shape.tensor, self.setting.problem(self.shape))
 
 
-def is_large(lattice: Lattice, D: int, options: Options) -> bool:
+def is_large(model: Model, lattice: Lattice, D: int, options: Options) -> bool:
     """Whether the search begins on the infinite lattice, and leaves it only for a clear gain.
 
     A χ that the user has limited is the ring's, unless the closure is named.
     """
     if lattice.infinite or options.closure is not None:
         return options.closure == WINDING
-    return not (options.chi or options.max_chi) and defaults.is_large(D, min(lattice.shape))
+    if options.chi or options.max_chi or not Winding.reaches_all(hamiltonian_of(model).terms):
+        return False
+    return defaults.is_large(D, min(lattice.shape))
 
 
 def _rungs(shape: PEPS, problem: Problem, accuracy: Accuracy) -> Rungs:
@@ -187,7 +190,7 @@ def _plan(request: Request, D: int, setting: Setting, searches: int) -> Plan:
         accuracy = accuracy.aiming_at(_MEASURED * least_gain)
 
     shape = start if start and D == start.D else family.shape(parity)
-    problem, large, plane_rungs = setting.problem(shape), is_large(lattice, D, options), None
+    problem, large, plane_rungs = setting.problem(shape), is_large(model, lattice, D, options), None
     if options.closure is not None or large:
         accuracy.check(shape.tensor, problem)
     if large:

@@ -94,7 +94,7 @@ def coupling_figure(
         words = labels.setting_words(series, found, leave_out=[key])
         sector = labels.sector_words(series) * (quantity != "gap")
         # Two models of the user's may have one label, and are still two curves.
-        rest = series.key(key, "sector")
+        rest = series.key("sector", free=[key])
         for L, value, error in points:
             if math.isinf(L):
                 curves[tuple(words), L, Fraction(1), ""].add((series.couplings[key], value, error))

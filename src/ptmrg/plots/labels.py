@@ -21,7 +21,9 @@ Model = Mapping[str, Json] | None
 
 _MOST_DECIMALS = 8
 _NAMES = {"tfim": "Transverse-field Ising", "xy": "XY", "xxz": "XXZ", "j1j2": "$J_1$–$J_2$"}
+_NAMES |= {"jq": "$J$–$Q$"}
 _SYMBOLS = {"field": "h", "longitudinal": "h", "delta": r"\Delta", "j2": "J_2", "jy": "J_y"}
+_SYMBOLS |= {"j3": "J_3", "j": "J"}
 _SYMBOLS |= {"spin": "S", "q": "q", "Jx": "J_x", "Jy": "J_y", "twist": r"\theta"}
 _SYMBOLS |= {"temperature": "T", "t": "T", "beta": r"\beta", "chi": r"\chi"}
 _USUAL = {**UNSTATED, "longitudinal": 0, "spin": 0.5, "Jx": 1, "Jy": 1}
@@ -57,6 +59,8 @@ def concise(value: float, error: float | None) -> str:
 
 def symbol(key: str, model: Model) -> str:
     """A coupling's, with its dollar signs."""
+    if key != "twist" and "terms" in (model or {}):  # the user's own name for it
+        return style.plain(key)
     if key == "field" and (model or {}).get("name") == "tfim":
         return r"$\lambda$"
     return f"${_SYMBOLS[key]}$" if key in _SYMBOLS else style.plain(key)
@@ -97,7 +101,11 @@ def model_title(model: Model, leave_out: Collection[str] = ()) -> str:
     if not model:
         return ""
     usual = _USUAL | ({"field": None} if model["name"] == "tfim" else {})
-    keys = [k for k in _SYMBOLS if k not in leave_out and model.get(k) != usual.get(k)]
+    named = (
+        [key for key in model if isinstance(model[key], int | float)] if "terms" in model else []
+    )
+    keys = [k for k in dict.fromkeys([*_SYMBOLS, *named]) if model.get(k) != usual.get(k)]
+    keys = [key for key in keys if key not in leave_out]
     name = _NAMES.get(model["name"]) or style.plain(model["name"][:1].upper() + model["name"][1:])
     return ", ".join([name, *coupling_words(model, keys)])
 

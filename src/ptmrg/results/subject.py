@@ -6,7 +6,7 @@ import json
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TypeVar
@@ -50,24 +50,33 @@ class Subject:
     def twisted(self) -> bool:
         return abs(math.remainder(self.twist, math.tau)) > _WHOLE_TURN
 
-    def key(self, *ignoring: str) -> str:
-        """Equal for subjects that differ only in those couplings, or in those of their fields.
+    def key(self, *ignoring: str, free: Collection[str] = ()) -> str:
+        """Equal for subjects that differ only in those respects, and in the `free` couplings.
 
         A projected subject differs from a plain one in the respect "projected" too.
         """
-        respects = self.couplings | {
+        respects = {
             "D": self.D,
             "sector": self.sector,
             "projected": self.sector is not None,
             "aspect": str(self.aspect),
             "wave_vector": self.wave_vector,
         }
-        kept = {
-            name: float(value) + 0.0 if isinstance(value, int | float) else value
-            for name, value in respects.items()
-            if name not in ignoring
-        }
-        return json.dumps(kept, sort_keys=True, default=str)
+        free = {*free, *{"twist"}.intersection(ignoring)}
+        return json.dumps(
+            [_without(respects, ignoring), _without(self.couplings, free)],
+            sort_keys=True,
+            default=str,
+        )
+
+
+def _without(values: Record, names: Collection[str]) -> Record:
+    """With every number as a float, so that its spelling does not count."""
+    return {
+        name: float(value) + 0.0 if isinstance(value, int | float) else value
+        for name, value in values.items()
+        if name not in names
+    }
 
 
 def subject_of(row: Row, quantity: str, columns: Sequence[str] = ()) -> Subject:

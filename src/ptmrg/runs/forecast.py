@@ -20,6 +20,7 @@ from ptmrg.contraction.winding.evidence import CYLINDERS, PLANE
 from ptmrg.lattice import Lattice
 from ptmrg.measurement.accuracy import Accuracy
 from ptmrg.measurement.problem import Problem
+from ptmrg.measurement.setting import Setting
 from ptmrg.operators.terms import has_diagonals
 from ptmrg.optimization.effort import Kind, effort_for
 from ptmrg.optimization.plan import Plan
@@ -35,9 +36,13 @@ _WITHOUT_GRADIENT = 1 / 3
 # The steps of a search: for each start, and then at each χ.
 _PER_START, _PER_RUNG = 45, 15
 # Those on an exact torus for each start and for the final descent, up to D=2 and above.
-_EXACT_PER_START, _EXACT_DESCENT = (30, 80), (60, 250)
-# The χ that a measurement usually ends with, over D². A frustrated plane needs a multiple of it.
-_USUAL_PLANE, _USUAL_RING, _FRUSTRATED = 6, 21, 2.5
+_EXACT_PER_START, _EXACT_DESCENT = (30, 45), (60, 100)
+# The χ that a measurement usually ends with, over D²: for the ring, for a torus's plane, and
+# for the infinite lattice, which aims higher. A continuous symmetry makes a state harder for the
+# ring, and frustration makes it harder for the plane.
+_USUAL_RING, _GAPLESS = 7, 3
+_USUAL_PLANE, _USUAL_INFINITE, _FRUSTRATED = 6, 18, 2.5
+_LEAST_SHARE = 0.25  # of the time allowed, which an expansion takes from D=3
 _PLANE_PASSES = 3  # each rung of a plane costs this many times its least work
 SHARED = 0.1  # of a measurement's time, for a size that finds its contractions already made
 _RING_FOLLOWS = 10  # on a smaller side, the ring often follows a winding expansion
@@ -76,9 +81,11 @@ def _contraction(state: PEPS, problem: Problem, method: Contractor) -> Cost:
     return Cost(seconds, problem.peak_bytes(state.tensor, method))
 
 
-def _usual_top(state: PEPS, problem: Problem, ring: bool) -> float:
+def _usual_plane(state: PEPS, problem: Problem) -> float:
+    if problem.lattice.infinite and state.D > 3:
+        return _USUAL_INFINITE * state.D**2
     hard = has_diagonals(problem.terms) and state.D > 3
-    return (_USUAL_RING if ring else _USUAL_PLANE * (_FRUSTRATED if hard else 1)) * state.D**2
+    return _USUAL_PLANE * (_FRUSTRATED if hard else 1) * state.D**2
 
 
 def _expansion_cost(state: PEPS, problem: Problem, accuracy: Accuracy) -> Cost:
@@ -87,22 +94,24 @@ def _expansion_cost(state: PEPS, problem: Problem, accuracy: Accuracy) -> Cost:
     budget = accuracy.expansion_budget(state.D, problem.terms)
     first = 0.1 * state.D * problem.networks + 2 * problem.seconds(ket, method, CYLINDERS)
     seconds, method = 2 * first, method.raised(CYLINDERS)
-    while (higher := method.raised(PLANE)).chi <= _usual_top(state, problem, False):
+    while (higher := method.raised(PLANE)).chi <= _usual_plane(state, problem):
         more = _PLANE_PASSES * problem.seconds(ket, higher, PLANE)
         if seconds + more > budget.seconds or problem.peak_bytes(ket, higher) > budget.memory:
             break
         seconds, method = seconds + more, higher
-    if problem.networks > 2 and not accuracy.options.chi:
+    if state.D > 2 and not accuracy.options.chi:
         # From D=5 the angles of a sector seldom reach the tolerance before the time is up.
-        seconds = max(seconds, budget.seconds * min(1, (state.D / 5) ** 5))
+        share = 1 if state.D > 4 and problem.networks > 2 else _LEAST_SHARE
+        seconds = max(seconds, share * budget.seconds)
     return Cost(seconds, problem.peak_bytes(ket, method))
 
 
-def _ladder_cost(state: PEPS, problem: Problem, accuracy: Accuracy) -> Cost:
+def _ladder_cost(state: PEPS, setting: Setting, accuracy: Accuracy) -> Cost:
     """χ rises to its usual end, or until the time is up."""
-    lattice, total = problem.lattice, _NOTHING
+    lattice, problem, total = setting.lattice, setting.problem(state), _NOTHING
     budget = accuracy.budget(lattice, state.D)
-    top = max(_usual_top(state, problem, not lattice.infinite), accuracy.options.chi or 0)
+    ring = _USUAL_RING * (_GAPLESS if len(setting.hamiltonian.conserved_axes) else 1) * state.D**2
+    top = max(_usual_plane(state, problem) if lattice.infinite else ring, accuracy.options.chi or 0)
     for count, chi in enumerate(
         itertools.takewhile(lambda chi: chi <= top, rungs(first_chi(state.D)))
     ):
@@ -114,19 +123,19 @@ def _ladder_cost(state: PEPS, problem: Problem, accuracy: Accuracy) -> Cost:
     return total
 
 
-def measurement_cost(state: PEPS, problem: Problem, accuracy: Accuracy) -> Cost:
-    ket, lattice = state.tensor, problem.lattice
+def measurement_cost(state: PEPS, setting: Setting, accuracy: Accuracy) -> Cost:
+    ket, lattice, problem = state.tensor, setting.lattice, setting.problem(state)
     if accuracy.options.exact:
         return _contraction(state, problem, accuracy.first(ket, lattice))
     if not accuracy.options.chi and problem.quick_and_exact(
         ket, accuracy.budget(lattice, state.D).memory
     ):
         return _contraction(state, problem, StateVector())
-    if not accuracy.expands(lattice, state.D):
-        return _ladder_cost(state, problem, accuracy)
+    if not accuracy.expands(problem, state.D):
+        return _ladder_cost(state, setting, accuracy)
     cost = _expansion_cost(state, problem, accuracy)
-    follows = accuracy.may_choose_method(lattice) and min(lattice.shape) < _RING_FOLLOWS
-    return cost + _ladder_cost(state, problem, accuracy) if follows else cost
+    follows = accuracy.may_choose_method(problem) and min(lattice.shape) < _RING_FOLLOWS
+    return cost + _ladder_cost(state, setting, accuracy) if follows else cost
 
 
 def _exact_search(plan: Plan, problem: Problem) -> Cost:
@@ -149,9 +158,10 @@ def _one_search(plan: Plan) -> Cost:
     lowest = CTMRG(effort_for(Kind.PLANE, plan.D).lowest_chi)
     starts = max(len(plan.family.charges), 2 if problem.lattice.infinite else 1)
     total = _gradient(state, plane, lowest) * (starts * _PER_START)
-    # A state that is easy to contract stops at the second χ.
+    # A state that is easy to contract stops at the second χ, or at D=2 often the first.
     hard = has_diagonals(problem.terms) and plan.D > 2
-    climbed = [*plan.rungs.methods, *plan.rungs.checks] if hard else plan.rungs.methods[:2]
+    easy = 1 if plan.D <= 2 and problem.networks <= 2 else 2
+    climbed = [*plan.rungs.methods, *plan.rungs.checks] if hard else plan.rungs.methods[:easy]
     for method in climbed:
         total += _gradient(state, problem, method) * min(_PER_RUNG, plan.max_iterations + 1)
     return total

@@ -46,13 +46,14 @@ class Measuring:
 
     @property
     def expands(self) -> bool:
-        return Accuracy(self.options).expands(Lattice.of(self.L), self.state.D)
+        state, setting = setting_for(self.state, *self._place())
+        return Accuracy(self.options).expands(setting.problem(state), state.D)
 
     def cost(self) -> Cost:
         """Each extra, in each sector, counts as much as the energy."""
         highest = max(self.sectors, key=abs, default=None)
         state, setting = setting_for(self.state, *self._place(highest))
-        cost = measurement_cost(state, setting.problem(state), Accuracy(self.options))
+        cost = measurement_cost(state, setting, Accuracy(self.options))
         return cost * (1 + self.extras.count * max(len(self.sectors), 1))
 
     def _energies(self) -> Sequence[Measurement]:

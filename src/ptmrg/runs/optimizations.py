@@ -111,7 +111,7 @@ class Optimizations(Engine):
         if not (plans := self._plans[name]):
             raise ResourceError("this machine has too little memory to plan the point")
         plan, missing = plans[0], self._missing(self._points[name])
-        final = measurement_cost(plan.shape, plan.setting.problem(plan.shape), plan.accuracy)
+        final = measurement_cost(plan.shape, plan.setting, plan.accuracy)
         descents = {"result", "stiffness"}.intersection(missing)
         parent, share = self._parents[name], self._shares[name]
         if share is not None and parent is not None and self._shares[parent] == share:

@@ -107,9 +107,13 @@ def models_of(settings: Json, base: Path = Path()) -> list[Model]:
         with naming(settings):
             return models_of(read_model(path_of("model", settings, base)), base)
     table = lowered({"name": settings} if isinstance(settings, str) else settings, "the model")
-    # A list of lists is one operator's matrix, and a name is never scanned.
+    if isinstance(table.get("couplings"), Mapping):  # these are scanned as any other coupling is
+        table = lowered(table.pop("couplings"), "couplings") | table
+    # A list of lists is one operator's matrix, and the name and the terms are never scanned.
     choices = {
-        key: [value] if key == "name" or any(map(_is_row, values(value))) else values(value)
+        key: [value]
+        if key in ("name", "terms") or any(map(_is_row, values(value)))
+        else values(value)
         for key, value in table.items()
     }
     if not 1 <= (count := math.prod(map(len, choices.values()))) <= MOST_POINTS:

@@ -17,11 +17,12 @@ from ptmrg.runs.points import Point
 
 def share_of(point: Point, options: Options) -> Hashable:
     """What such points have in common, or `None` for a point that has its own search."""
-    if not is_large(Lattice.of(point.L), point.D, point.options(options)):
+    model = model_from_settings(point.model)
+    if not is_large(model, Lattice.of(point.L), point.D, point.options(options)):
         return None
     # The infinite lattice would not keep a magnetisation.
     far = abs(point.sector or 0) > REAL_SZ
-    if far and sector_kind(model_from_settings(point.model), point.twist) is TotalSz:
+    if far and sector_kind(model, point.twist) is TotalSz:
         return None
     return point.group, point.D, point.chi, point.max_chi, point.sector is None, point.rectangular
 

@@ -22,6 +22,7 @@ DIMENSIONLESS = ("binder_ratio", "scaling_dimension", "gap")
 """What crosses at a critical point; the gap does so when multiplied by L."""
 LOGARITHMIC = "scaling_dimension"
 """It falls exponentially in the ordered phase, so its logarithm bends less."""
+_NO_COUPLINGS = ("name", "basis", "rotation")
 _NEVER_SCANNED = {"name", "twist", *SWEEP}
 _LEAST_DIMENSION = 1e-8  # a smaller splitting of two eigenvalues is the eigensolver's error
 
@@ -54,13 +55,13 @@ def scans_of(found: Sequence[SizeSeries]) -> list[list[SizeSeries]]:
     groups = defaultdict(list)
     for series in found:
         free = {"temperature"} if series.classical else series.couplings.keys() - _NEVER_SCANNED
-        groups[series.key("sector", *free)].append(series)
+        groups[series.key("sector", free=free)].append(series)
     return list(groups.values())
 
 
 def varying_couplings(found: Sequence[SizeSeries]) -> list[str]:
     rows = [series.couplings for series in found]
-    keys = dict.fromkeys(key for row in rows for key in row if key != "name")
+    keys = dict.fromkeys(key for row in rows for key in row if key not in _NO_COUPLINGS)
     return [key for key in keys if any(row.get(key) != rows[0].get(key) for row in rows)]
 
 

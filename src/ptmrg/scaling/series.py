@@ -61,10 +61,9 @@ class SizeSeries(Subject):
     @property
     def field(self) -> float:
         """The h of a term −h·Σ Sᶻ, which shifts the sectors of total Sᶻ against each other."""
-        model = known_model(self.model)
-        return self.couplings.get("field") or (
-            hamiltonian_of(model).conserved_field if model else 0
-        )
+        if (model := known_model(self.model)) and not self.settings.get("field"):
+            return hamiltonian_of(model).conserved_field
+        return self.couplings.get("field") or 0
 
     @property
     def kind(self) -> str | None:

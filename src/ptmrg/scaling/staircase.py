@@ -114,7 +114,9 @@ def _by_torus(rows: Iterable[Row]) -> list[list[tuple[SizeSeries, Row]]]:
     tori = defaultdict(list)
     for series in (series for series in found if series.kind in ("spin", "sz")):
         for row in series.rows:
-            tori[series.key("field", "sector", "aspect"), row.L, row.Ly].append((series, row))
+            tori[series.key("sector", "aspect", free=["field"]), row.L, row.Ly].append(
+                (series, row)
+            )
     return [tori[key] for key in sorted(tori)]
 
 

@@ -110,26 +110,19 @@ def test_a_product_state_feels_a_term_on_three_sites():
 
 
 @pytest.mark.parametrize(
-    ("L", "options", "method"),
+    ("L", "options", "sites", "message"),
     [
-        (6, {"closure": "ring"}, "the ring"),
-        (16, {"closure": "winding"}, "the winding expansion"),
-        (6, {"exact": True}, "an exact contraction"),
-        (4, {"closure": "paper", "chi": 8}, "the paper's closure"),
-        (math.inf, {}, "CTMRG"),
+        (6, {"closure": "ring"}, PLAQUETTE, "the ring .* and not terms on three or more sites"),
+        (16, {"closure": "winding"}, [(0, 0), (2, 1)], "the winding .* and not pairs a knight's"),
+        (6, {"exact": True}, PLAQUETTE, "an exact contraction .* three or more sites"),
+        (4, {"closure": "paper", "chi": 8}, [(0, 0), (2, 0)], "the paper's .* not distant pairs"),
+        (math.inf, {}, [(0, 0), (2, 2)], r"CTMRG .* beyond .* on the sites \(0, 0\), \(2, 2\)"),
     ],
 )
-@pytest.mark.parametrize(
-    ("term", "shape"),
-    [
-        (Term("Sz Sz Sz Sz", PLAQUETTE), "three or more sites"),
-        (Term("Sz Sz", [(0, 0), (2, 1)]), r"no axis, as on the sites \(0, 0\), \(2, 1\)"),
-    ],
-)
-def test_a_method_refuses_a_shape_that_it_does_not_reach(L, options, method, term, shape):
+def test_a_method_refuses_a_shape_that_it_does_not_reach(L, options, sites, message):
     state = ptmrg.PEPS.from_dense(random_tensor(2, (0, 0), 1, 0))
-    with pytest.raises(ptmrg.InputError, match=f"{method}.* and not .*{shape}"):
-        ptmrg.measure(state, model_of([term]), L, **options)
+    with pytest.raises(ptmrg.InputError, match=message):
+        ptmrg.measure(state, model_of([Term(" ".join(["Sz"] * len(sites)), sites)]), L, **options)
 
 
 @pytest.mark.parametrize(

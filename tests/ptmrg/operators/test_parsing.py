@@ -27,6 +27,7 @@ def test_names(dim):
         "(S.S)^2": exchange @ exchange,
     }.items():
         assert operator_matrix(name, dim) == pytest.approx(expected)
+    assert operator_matrix({"Sx": 1, "Sy": "−1i"}, dim) == pytest.approx(x - 1j * y)
     flips = {"S+ S-": 0.5, "S- S+": 0.5, "Sz Sz": 1}
     assert operator_matrix(flips, dim) == pytest.approx(exchange)
     assert operator_matrix(exchange.reshape((dim,) * 4), dim) == pytest.approx(exchange)
@@ -48,9 +49,8 @@ def test_pauli_matrices(name):
         ("Sx Sy Sz", "one word"),
         ("Sz^-1", "unknown operator"),
         ("print(1)", "unknown operator"),
-        ({"Sz": "1 + 1"}, "finite real number"),
-        ({"Sz": 1j}, "finite real number"),
-        ({"Sz": float("nan")}, "finite real number"),
+        ({"Sz": "1 + 1"}, "finite number"),
+        ({"Sz": float("nan")}, "finite number"),
         ({"Sz": 1, "Sz Sz": 1}, "all on one site"),
         ({}, "all on one site"),
         ({1: 1}, "is text"),

@@ -20,15 +20,16 @@ from ptmrg.contraction.contractor import (
     Truncating,
     layer_bytes,
 )
-from ptmrg.contraction.ctmrg.directional import Directional
+from ptmrg.contraction.ctmrg.directional import Directional, all_round
 from ptmrg.contraction.ctmrg.environment import Environment, in_plaquette
 from ptmrg.contraction.ctmrg.fixed_point import FixedPoint, converge
 from ptmrg.contraction.ctmrg.gradient import attached
 from ptmrg.contraction.ctmrg.symmetric import Symmetric
+from ptmrg.contraction.ctmrg.windows import most_open_legs, window_density
 from ptmrg.errors import ContractionError
-from ptmrg.lattice import Lattice, Offset
+from ptmrg.lattice import DIAGONAL, ORIGIN, Lattice, Sites
 from ptmrg.networks.double_layer import DoubleLayer
-from ptmrg.operators.terms import Terms, by_kind, has_diagonals, width
+from ptmrg.operators.terms import LocalTerm, Shape, Terms, has_diagonals, local_terms, width
 from ptmrg.support.tensors import in_double
 from ptmrg.support.threads import own_threads
 
@@ -44,6 +45,7 @@ _REMEMBERED = 6  # fixed points, since every observable of a state needs the sam
 _DEGENERATE = 1e-9
 # An eigenvalue is found from its square, so one this small is rounding.
 _NOTHING = 1e-7
+_IN_WINDOWS = (Shape.KNIGHT, Shape.PATCH)
 
 
 def correlation_length_of(levels: Sequence[float]) -> float:
@@ -65,16 +67,18 @@ def sites_of(layer: DoubleLayer) -> tuple[type[Environment], st.Tensor, st.Tenso
     return Directional, layer.site, layer.open_site
 
 
-def _densities(
-    environment: Environment, site: st.Tensor, open_site: st.Tensor, offsets: Sequence[Offset]
-) -> dict[Offset, st.Tensor]:
-    wide = [offset for offset in dict.fromkeys(offsets) if in_plaquette(offset, offsets)]
-    found = environment.plaquette_densities(site, open_site, wide) if wide else []
-    return dict(zip(wide, found, strict=True)) | {
-        offset: environment.pair_density(site, open_site, offset)
-        for offset in dict.fromkeys(offsets)
-        if offset not in wide
-    }
+def _pair_densities(
+    environment: Environment, site: st.Tensor, open_site: st.Tensor, terms: Sequence[LocalTerm]
+) -> dict[Sites, st.Tensor]:
+    """Those of the terms that need no larger window than a plaquette or one row."""
+    offsets = [term.sites[1] for term in terms if term.shape not in _IN_WINDOWS]
+    all_offsets = [*offsets, DIAGONAL] if has_diagonals(terms) else offsets
+    wide = [offset for offset in dict.fromkeys(offsets) if in_plaquette(offset, all_offsets)]
+    in_one = environment.plaquette_densities(site, open_site, wide) if wide else []
+    found = dict(zip(wide, in_one, strict=True))
+    for offset in (offset for offset in offsets if offset not in found):
+        found[offset] = environment.pair_density(site, open_site, offset)
+    return {(ORIGIN, offset): density for offset, density in found.items()}
 
 
 @dataclass(frozen=True)
@@ -98,7 +102,7 @@ class CTMRG(Truncating):
 
     label = "ctmrg"
     title = "CTMRG"
-    shapes = PAIR_SHAPES
+    shapes = (*PAIR_SHAPES, *_IN_WINDOWS)
     single: bool = False
     """Whether a site with the square's symmetry is contracted in single precision."""
 
@@ -123,25 +127,27 @@ class CTMRG(Truncating):
             return self._contracted(layer, terms, lattice)
 
     def _contracted(self, layer: DoubleLayer, terms: Terms, lattice: Lattice) -> Contraction:
-        local = by_kind(terms)[0]
+        local = local_terms(terms)
+        if any(term.shape in _IN_WINDOWS for term in local):
+            layer = layer.under_parity()  # so that both sublattices of a window are alike
         kind, site, open_site = sites_of(layer := self._stored(layer))
-        found, outward = (
-            self.fixed_point(st.stop_gradient(site), layer.boundary, kind),
-            kind is Symmetric,
-        )
+        found = self.fixed_point(st.stop_gradient(site), layer.boundary, kind)
         environment, value = attached(site, found), 0.0
-        densities = _densities(environment, site, open_site, [term.offset for term in local])
+        pairs = _pair_densities(environment, site, open_site, local)
         for term in local:
-            density = densities[term.offset]
-            mean, norm = (
-                st.tensordot(
-                    in_double(density), layer.operator(matrix, term.sublattices, outward=outward)
-                ).item()
+            if term.sites in pairs:
+                density, outward = pairs[term.sites], kind is Symmetric
+            else:
+                whole, outward = all_round(environment, layer.site), False
+                density = window_density(whole, layer.site, layer.open_site, term.sites)
+            sublattices = [sum(place) % 2 for place in term.sites]
+            operators = (
+                layer.operator(matrix, sublattices, outward=outward)
                 for matrix in (term.matrix, np.eye(len(term.matrix)))
             )
-            if (
-                not (getval(norm) if outward else abs(getval(norm))) > 0
-            ):  # oblique cuts leave a sign
+            mean, norm = (st.tensordot(in_double(density), x, x.ndim).item() for x in operators)
+            # Oblique cuts leave a sign in the norm.
+            if not (getval(norm) if kind is Symmetric else abs(getval(norm))) > 0:
                 raise ContractionError(f"the state has no norm left on {lattice}")
             value = value + mean / norm
         norm = environment.closed(site) * np.ones((), float)
@@ -153,6 +159,10 @@ class CTMRG(Truncating):
             discarded=[found.discarded],
             converged=found.converged,
         )
+
+    def memory_factor(self, terms: Terms) -> float:
+        windows = (term for term in local_terms(terms) if term.shape in _IN_WINDOWS)
+        return max((x.dim ** (2 * most_open_legs(x.sites) - 1) for x in windows), default=1.0)
 
     def error(self, found: Contraction, terms: Terms) -> float:
         return MARGIN * (width(terms) * found.largest_discarded**POWER + found.cut_error)

@@ -18,7 +18,7 @@ from ptmrg.contraction.ctmrg.environment import LEVEL_ERROR, Environment, Growth
 from ptmrg.contraction.projectors import dropped_weight
 from ptmrg.lattice import ANTIDIAGONAL, DIAGONAL, DOWN, RIGHT, Offset
 from ptmrg.support.aliases import Charge, Traced
-from ptmrg.support.tensors import rescaled
+from ptmrg.support.tensors import rescaled, with_arrows
 
 # Projectors divide by the root of a weight, so states below this share would bring only rounding.
 _LEAST_WEIGHT = 1e-12
@@ -69,7 +69,7 @@ class Directional(Environment):
     def edge(self, k: int) -> st.Tensor:
         return self.tensors[4 + k % 4]
 
-    def _enlarged(self, site: st.Tensor, k: int) -> st.Tensor:
+    def enlarged(self, site: st.Tensor, k: int) -> st.Tensor:
         """The corner Q[y, d, x, r] with one more site, which may have a leg p in front.
 
         corner ─i─ edge ─x
@@ -93,7 +93,7 @@ class Directional(Environment):
         return st.einsum(f"{p}{q}yXdr,Ydy->{p}{q}YrX", whole, self.edge(k + 2))
 
     def grown(self, site: st.Tensor, chi: int) -> Growth[Self]:
-        large = [self._enlarged(site, k) for k in range(4)]
+        large = [self.enlarged(site, k) for k in range(4)]
         halves = [rescaled(st.tensordot(large[k], large[(k + 1) % 4], 2))[0] for k in range(4)]
         ins, outs, discarded = [], [], 0.0
         for k in range(4):
@@ -135,7 +135,7 @@ class Directional(Environment):
     ) -> list[st.Tensor]:
         @functools.cache
         def corner(k: int, opened: bool) -> st.Tensor:
-            return self._enlarged(open_site if opened else site, k)
+            return self.enlarged(open_site if opened else site, k)
 
         @functools.cache
         def half(start: int, opened: int) -> st.Tensor:
@@ -163,3 +163,13 @@ class Directional(Environment):
             [x for q in charges for x in channel_levels(self.edge(k), self.edge(k + 2), q)]
             for k in (0, 1)
         ]
+
+
+def all_round(environment: Environment, site: st.Tensor) -> Directional:
+    """With four corners and four edges. A symmetric one must be under Z2, or have no charges."""
+    if isinstance(environment, Directional):
+        return environment
+    corner, edge = environment.tensors
+    arrows = [(False, not view(site, k).legs[0].is_dual, True) for k in range(4)]
+    corners = [with_arrows(corner, (False, True))] * 4
+    return Directional((*corners, *(with_arrows(edge, each) for each in arrows)))

@@ -200,11 +200,11 @@ class Symmetric(Environment):
     def pair_density(self, site: st.Tensor, open_site: st.Tensor, offset: Offset) -> st.Tensor:
         edge = self.tensors[1]
         left = right = _absorbed(self._side(), edge, open_site)
-        for _ in range(offset[0] - 1):
+        for _ in range(max(offset) - 1):
             edge, site = edge.conj(), site.conj()
             left = rescaled(_absorbed(left, edge, site))[0]
         left, right = in_double(left), in_double(right)
-        return st.einsum("pxry,qxry->pq", left, right.conj() if offset[0] % 2 else right)
+        return st.einsum("pxry,qxry->pq", left, right.conj() if max(offset) % 2 else right)
 
     def levels(self) -> list[list[float]]:
         edge = self.tensors[1]

@@ -27,13 +27,14 @@ from ptmrg.contraction.contractor import (
     Contractor,
     Job,
     Truncating,
+    added,
     layer_bytes,
 )
 from ptmrg.contraction.ring.halves import HalfRows
 from ptmrg.contraction.ring.hutchinson import MOST_VECTORS
 from ptmrg.contraction.ring.irreps import RingSymmetry
 from ptmrg.contraction.ring.isometries import Losses, grow_isometries
-from ptmrg.contraction.ring.orientation import oriented
+from ptmrg.contraction.ring.orientation import by_direction, oriented
 from ptmrg.contraction.ring.pair_sums import pair_sum, summed_insertions
 from ptmrg.contraction.ring.pieces import Basis
 from ptmrg.contraction.ring.traces import Stack, torus_traces
@@ -101,8 +102,8 @@ def ring_contraction(
     (L, height), (local, sums) = lattice.shape, by_kind(terms)
     rows, (discarded, missed) = _half_rows(layer, terms, lattice, chi)
     # An operator links the dropped part of the bare states to that of the states that it excites.
-    # A term in two rows has a truncation between its sites, so it is always sensitive.
-    sensitivity = sum(max(term.sensitivity, abs(term.offset[1])) * term.width for term in local)
+    # Any term but a bond along the row has a truncation between its sites, and is sensitive.
+    sensitivity = sum(max(term.sensitivity, term.offset != RIGHT) * term.width for term in local)
     sensitivity += sum(term.sensitivity * term.width for term in sums)
     cut_error = sensitivity * math.sqrt(max(discarded, default=0.0) * max(missed))
     symmetry = RingSymmetry(() if L % 2 else ((rows.plain[0].legs[0].dual,),) * 2)
@@ -123,7 +124,7 @@ def ring_contraction(
 class RingClosure(Truncating):
     label = "ptmrg ring"
     title = "the ring"
-    shapes = (*PAIR_SHAPES, Shape.ALL_PAIRS)
+    shapes = (*PAIR_SHAPES, Shape.KNIGHT, Shape.ALL_PAIRS)
     single: bool = False
     """Single precision, for when truncation errors dwarf rounding."""
     effort: float = 1
@@ -143,6 +144,9 @@ class RingClosure(Truncating):
         return Truncating._for(replace(self, effort=self.effort * fewer), job, lattice)
 
     def contract(self, layer: DoubleLayer, terms: Terms, lattice: Lattice) -> Contraction:
+        return added([self._along_rows(layer, group, lattice) for group in by_direction(terms)])
+
+    def _along_rows(self, layer: DoubleLayer, terms: Terms, lattice: Lattice) -> Contraction:
         layer, terms, lattice = oriented(layer, terms, lattice)
         vectors = self._vectors(layer.ket.shape[1] ** 2, lattice, self.chi)
         layer = layer.stored(single=self.single)

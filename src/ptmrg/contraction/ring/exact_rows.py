@@ -11,18 +11,19 @@ from ptmrg.contraction.contractor import (
     SINGLE_ROUNDING,
     Contraction,
     Contractor,
+    added,
     layer_bytes,
 )
 from ptmrg.contraction.joining import merger
 from ptmrg.contraction.ring.hutchinson import MOST_VECTORS
 from ptmrg.contraction.ring.irreps import RingSymmetry
-from ptmrg.contraction.ring.orientation import oriented
+from ptmrg.contraction.ring.orientation import by_direction, oriented
 from ptmrg.contraction.ring.pair_sums import pair_sum
 from ptmrg.contraction.ring.pieces import Cut, Impurities, RowBuilder
 from ptmrg.contraction.ring.traces import Stack, torus_traces
 from ptmrg.contraction.ring.transfer import Sides
 from ptmrg.errors import InputError
-from ptmrg.lattice import ANTIDIAGONAL, DIAGONAL, Lattice
+from ptmrg.lattice import Lattice
 from ptmrg.networks.double_layer import DoubleLayer
 from ptmrg.operators.terms import Pair, Shape, Terms, by_kind
 from ptmrg.support.threads import own_threads
@@ -43,7 +44,8 @@ def piece_lengths(d: int, L: int) -> list[int]:
 def _placements(
     rows: RowBuilder, pair: Impurities, term: Pair, both_ways: bool
 ) -> list[tuple[Stack, float]]:
-    images = [term.offset, *([ANTIDIAGONAL] if term.offset == DIAGONAL and both_ways else [])]
+    x, y = term.offset
+    images = [(x, y), (x, -y)] if x and y > 0 and both_ways else [(x, y)]
     return [(stack, 1 / len(images)) for image in images for stack in rows.apart(pair, image)]
 
 
@@ -51,7 +53,7 @@ def _placements(
 class ExactRows(Contractor):
     label = "exact rows"
     title = "an exact contraction of this torus"
-    shapes = (*PAIR_SHAPES, Shape.ALL_PAIRS)
+    shapes = (*PAIR_SHAPES, Shape.KNIGHT, Shape.ALL_PAIRS)
 
     @staticmethod
     def reaches(ket: st.Tensor, lattice: Lattice) -> bool:
@@ -63,6 +65,9 @@ class ExactRows(Contractor):
         return SINGLE_ROUNDING if large else ROUNDING
 
     def contract(self, layer: DoubleLayer, terms: Terms, lattice: Lattice) -> Contraction:
+        return added([self._along_rows(layer, group, lattice) for group in by_direction(terms)])
+
+    def _along_rows(self, layer: DoubleLayer, terms: Terms, lattice: Lattice) -> Contraction:
         shortest = min(lattice.shape)
         layer, terms, lattice = oriented(layer, terms, lattice)
         layer = layer.stored(single=self.rounding(layer.ket, lattice) > ROUNDING)

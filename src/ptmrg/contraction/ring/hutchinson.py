@@ -94,7 +94,7 @@ def _allot(
         # A bound on the dimension of any irrep, with some room so that the sketch spans it well.
         whole = size
         if symmetry.length > 1:
-            whole = min(size, math.ceil(size / symmetry.length + 2 * math.sqrt(ring.dim)) + 4)
+            whole = min(size, math.ceil(size * symmetry.largest_share + 2 * ring.dim**0.5) + 4)
         share = whole if vectors is None else vectors * size / ring.dim
         counts[charge] = (
             (whole, 0)

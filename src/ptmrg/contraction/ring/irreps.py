@@ -24,6 +24,11 @@ class RingSymmetry:
     def length(self) -> int:
         return max(1, sum(map(len, self.cells)))
 
+    @property
+    def largest_share(self) -> float:
+        """About the share of all states that one irrep has. It may hold two opposite momenta."""
+        return (1 if self.reflects or self.length <= 2 else 2) / self.length
+
     def _apart(self, batch: st.Tensor) -> st.Tensor:
         for axis, legs in reversed(list(enumerate(self.cells, 1))):
             if len(legs) > 1:

@@ -3,10 +3,18 @@
 from __future__ import annotations
 
 from ptmrg.contraction.contractor import transposed
-from ptmrg.errors import InputError
 from ptmrg.lattice import Lattice
 from ptmrg.networks.double_layer import DoubleLayer
 from ptmrg.operators.terms import Terms, by_kind
+
+
+def by_direction(terms: Terms) -> list[Terms]:
+    """One group, unless some terms need the rings to run along x and others along y."""
+    pairs = by_kind(terms)[0]
+    tall = [pair for pair in pairs if abs(pair.offset[1]) > 1]
+    if tall and any(abs(pair.offset[0]) > 1 for pair in pairs):
+        return [[pair for pair in pairs if abs(pair.offset[1]) <= 1], tall]
+    return [terms]
 
 
 def oriented(
@@ -14,8 +22,6 @@ def oriented(
 ) -> tuple[DoubleLayer, Terms, Lattice]:
     """With rows that hold the terms, and if possible are short and have a Hermitian T."""
     x, y = (max((abs(t.offset[i]) for t in by_kind(terms)[0]), default=0) for i in (0, 1))
-    if min(x, y) > 1:
-        raise InputError("the ring reaches distant pairs along one axis at a time, not along both")
     if max(x, y) > 1:
         turn = y > x
     else:

@@ -16,7 +16,7 @@ import numpy as np
 
 import symtn as st
 from ptmrg.contraction.ctmrg.closure import correlation_length_of, sites_of
-from ptmrg.contraction.ctmrg.directional import Directional, channel_levels, view
+from ptmrg.contraction.ctmrg.directional import Directional, all_round, channel_levels
 from ptmrg.contraction.ctmrg.environment import Environment
 from ptmrg.contraction.ctmrg.fixed_point import converge
 from ptmrg.contraction.ctmrg.symmetric import Symmetric
@@ -122,12 +122,7 @@ class Phase:
 
     def all_round(self, environment: Environment) -> Directional:
         """With four corners and four edges, whichever kind it is."""
-        if isinstance(environment, Directional):
-            return environment
-        corner, edge = environment.tensors
-        arrows = [(False, not view(self.site, k).legs[0].is_dual, True) for k in range(4)]
-        corners = [with_arrows(corner, (False, True))] * 4
-        return Directional((*corners, *(with_arrows(edge, each) for each in arrows)))
+        return all_round(environment, self.site)
 
     def pure(self, chi: int) -> bool:
         """Whether CTMRG has found one phase, and only one."""
