@@ -44,8 +44,20 @@ def test_energy(name):
     assert abs(found.energy - energy) <= found.error + error + 5e-7  # the page has six decimals
 
 
+@pytest.mark.parametrize("D", [2, 3, pytest.param(4, marks=pytest.mark.slow)])
+def test_energy_of_a_frustrated_state(D):
+    state, (energy, error) = ptmrg.load_state(name := f"j1j2-D{D}-Linf"), FRUSTRATED[name]
+    found = ptmrg.measure(state, ptmrg.J1J2(0.5), math.inf)
+    assert abs(found.energy - energy) <= found.error + error + 5e-8  # the page has seven decimals
+
+
 @pytest.mark.parametrize(
-    ("D", "smaller"), [(5, -0.4943228), pytest.param(6, -0.4955941, marks=pytest.mark.slow)]
+    ("D", "smaller"),
+    [
+        (5, -0.4943228),
+        pytest.param(6, -0.4955941, marks=pytest.mark.slow),
+        pytest.param(7, -0.496090, marks=pytest.mark.slow),
+    ],
 )
 def test_a_frustrated_state_beats_the_published_optimum_of_a_smaller_D(D, smaller):
     """Those are Hasik's. A small χ leaves these energies too high, so it serves as a check."""
