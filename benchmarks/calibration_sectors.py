@@ -22,10 +22,11 @@ from ptmrg.contraction.state_vector import StateVector
 from ptmrg.measurement.ladder import Budget, Ladder
 from ptmrg.measurement.setting import Place, setting_with_warnings
 from ptmrg.models.model import hamiltonian_of
+from ptmrg.optimization.candidates import Candidates
 from ptmrg.optimization.objective import DESCENT, Journal
 from ptmrg.optimization.plan import Request, make_plans
-from ptmrg.optimization.search import Search
 from ptmrg.optimization.starts import fresh, tilted
+from ptmrg.optimization.trials import Trials
 from ptmrg.options import Options
 from ptmrg.states.peps import under
 from ptmrg.support.streams import escape_unprintable
@@ -108,7 +109,7 @@ def part_way(model, D, seed, options):
     plan = make_plans(Request(place, D, None, Options(seed=seed, starts=1, **rest)))[0]
     family = dataclasses.replace(plan.family, charges=plan.family.charges[-1:])
     plan = dataclasses.replace(plan, family=family)
-    (trial,) = Search(plan, Journal((), None)).trials()
+    (trial,) = Candidates(Trials(plan, Journal((), None))).begin()
     trial.run(20, plan.least_gain, DESCENT)
     return trial.best.step.state
 

@@ -25,10 +25,23 @@ import numpy as np
 import ptmrg
 import symtn as st
 from ptmrg.measurement.projection import Projected
-from ptmrg.optimization import descent, driver, effort, families, large, objective, search
+from ptmrg.optimization import (
+    candidates,
+    descent,
+    driver,
+    effort,
+    families,
+    large,
+    objective,
+    search,
+    selection,
+    trials,
+)
+from ptmrg.optimization.candidates import Candidates
 from ptmrg.optimization.descent import Descent
 from ptmrg.optimization.objective import Objective
 from ptmrg.optimization.search import Search
+from ptmrg.optimization.trials import Trials
 
 KEPT = Path(__file__).parents[1] / "build" / "optimizer_rules.jsonl"
 EXACT, PLANE, RING = "exact", "plane", "ring"
@@ -66,14 +79,23 @@ def setting(owner, **values):
 
 def editing(owner, name, old, new):
     """A rule that a change in the text of one function removes."""
-    member = inspect.getattr_static(owner, name)
-    function = getattr(member, "fget", member)
+    function = inspect.getattr_static(owner, name)
     source, scope = textwrap.dedent(inspect.getsource(function)), {}
     if source.count(old) != 1:
         raise SystemExit(f"{name} no longer has the text {old!r}")
     future = "from __future__ import annotations\n"
     exec(future + source.replace(old, new), function.__globals__, scope)
-    return setting(owner, **{name: scope[name]})
+
+    @contextlib.contextmanager
+    def edited():
+        """The code itself is swapped, since other modules may have imported the function."""
+        usual, function.__code__ = function.__code__, scope[name].__code__
+        try:
+            yield
+        finally:
+            function.__code__ = usual
+
+    return edited
 
 
 def efforts(**values):
@@ -91,41 +113,38 @@ def flat_metric(_, x):
 
 # The kinds of case that a rule applies to, and how to remove it.
 RULES = {
-    "warm-up": ([RING], editing(Search, "trials", "plan.warm_up is None", "True")),
-    "retreat": ([RING], editing(Search, "_on_torus", "excess <= 1 or not easier", "True")),
-    "tilted-start": (
-        [RING],
-        editing(Search, "trials", "if count and isinstance", "if 0 and isinstance"),
-    ),
-    "hard-start": ([RING], setting(search, _HARD=math.inf)),
+    "warm-up": ([RING], editing(Candidates, "begin", "plan.warm_up is None", "True")),
+    "retreat": ([RING], editing(Candidates, "_moved_to_torus", "excess <= 1 or", "True or")),
+    "tilted-start": ([RING], editing(Candidates, "begin", "if count and", "if 0 and")),
+    "hard-start": ([RING], setting(candidates, _HARD=math.inf)),
     "u1-starts": (ALL, editing(families, "family_for", "has_u1 and D > 2", "False")),
     "second-start": ([EXACT], efforts(starts=1)),
-    "second-start-of-one-split": ([PLANE], editing(Search, "trials", "len(kinds) == 1", "False")),
+    "second-start-of-one-split": ([PLANE], editing(Candidates, "begin", "len(splits) == 1", "0")),
     "sampling": ([EXACT], efforts(samples=0)),
-    "two-rounds": (ALL, editing(Search, "select", "effort.rounds:", "effort.rounds[-1:]:")),
-    "hopeless": ([PLANE, RING], setting(search, _hopeful=lambda descents, share=0: list(descents))),
-    "each-split-stays": ([EXACT, PLANE], editing(Search, "select", "self._smooth and", "0 and")),
-    "outlasting": ([PLANE], setting(Search, _outlasting=lambda _, trials: trials[0])),
-    "cautious-restart": ([PLANE, RING], editing(Search, "_restart", "cautious is not best", "0")),
-    "reconsidering": ([PLANE, RING], setting(Search, _reconsidered=lambda _, own, method: own)),
+    "two-rounds": (ALL, editing(selection, "select", "effort.rounds:", "effort.rounds[-1:]:")),
+    "hopeless": ([PLANE, RING], editing(trials, "without_hopeless", "share * t", "1e9 * t")),
+    "each-split-stays": ([EXACT, PLANE], editing(selection, "_survivors", "trials.smooth", "0")),
+    "best-split": ([PLANE], setting(selection, _best_split=lambda _, ranked: ranked[0])),
+    "safest-restart": ([PLANE, RING], editing(Trials, "restart", "safest is not best", "0")),
+    "better-rival": ([PLANE, RING], setting(Search, _or_better_rival=lambda _, own, method: own)),
     "checks": ([PLANE, RING], efforts(checks=0)),
-    "early-end": ([PLANE, RING], editing(Search, "climb", "why == FLAT and resolved", "0")),
+    "early-end": ([PLANE, RING], setting(Search, _has_settled=lambda *_: False)),
     "smooth-resolves": ([PLANE], setting(search, _SMOOTH_RESOLVES=1)),
     "metric": (ALL, setting(Objective, metric=flat_metric)),
     "noisy-shift": ([PLANE, RING], editing(Descent, "_matrices", "noisy, ", "")),
     "slope-shift": (ALL, editing(Descent, "_matrices", "slope**2, ", "")),
     "least-cosine": (ALL, setting(descent, _LEAST_COSINE=0)),
-    "first-patience": (ALL, editing(Descent, "run", "(2 if len", "(1 if len")),
+    "first-patience": (ALL, editing(Descent, "_window", "(2 if len", "(1 if len")),
     "plateau": ([EXACT], setting(descent, _PLATEAU=1)),
     "promise": ([PLANE], setting(Descent, _promise=lambda _: math.inf)),
-    "breadth": ([RING], setting(descent, _PARAMETERS=math.inf)),
+    "error-factor": ([RING], setting(descent, _PARAMETERS=math.inf)),
     "too-rough": ([RING], setting(Descent, _too_rough=lambda *_: False)),
-    "rough-curvature": ([PLANE, RING], setting(descent, _ROUGH_FLOOR=math.inf)),
+    "error-leaps": ([PLANE, RING], setting(Descent, _error_leaps=lambda *_: False)),
     "probed": ([RING], setting(descent, _PROBED=0)),
-    "clear-change": ([RING], editing(Descent, "_iterate", "change > self._slope_error and ", "")),
+    "clear-change": ([RING], editing(Descent, "_learn_curvature", "self._gradient_error", "-1")),
     "no-climb": ([PLANE, RING], editing(Descent, "_iterate", "+ 2 * noise", "+ math.inf")),
     "lost-in-error": ([RING], setting(Descent, _lost_in_error=lambda _: False)),
-    "short-window": ([RING], editing(Descent, "run", "self._resolution > least", "False")),
+    "short-window": ([RING], editing(Descent, "_window", "self._resolution > least", "False")),
     "energies-agree": ([RING], editing(Descent, "run", "min(progress, ", "min(progress, 1 + ")),
 }
 

@@ -102,7 +102,7 @@ def _start_is_better(plan: Plan, start: PEPS, best: Optimum) -> bool:
 
 def _searched(plan: Plan, journal: Journal) -> Optimum:
     search = Search(plan, journal)
-    outcome = search.climb(search.select(search.trials()))
+    outcome = search.climb(search.best_start())
     # A measurement that stopped below the descent's χ could confirm nothing.
     plan = replace(plan, accuracy=replace(plan.accuracy, least_chi=outcome.step.chi or 0))
     state, found = outcome.step.state, _estimate(plan, outcome.step.state)

@@ -103,7 +103,7 @@ def _beats(new: Estimate, old: Estimate) -> bool:
 
 def _on_infinite_lattice(so_far: _BestSoFar, infinite: Plan) -> PEPS:
     plan, search = so_far.plan, Search(infinite, so_far.journal)
-    outcome = search.climb(search.select(search.trials()))
+    outcome = search.climb(search.best_start())
     state = outcome.step.state
     state = (
         state
@@ -121,7 +121,7 @@ def _on_planes(so_far: _BestSoFar, plane_rungs: Rungs, state: PEPS | None) -> No
     plan = replace(so_far.plan, rungs=Rungs(plane_rungs.effort, planes))
     search = Search(plan, so_far.journal)
     if state is None:
-        so_far.climb(search, search.select(search.trials()))
+        so_far.climb(search, search.best_start())
         return
     descent = first = so_far.begun(search, state)
     if isinstance(plan.setting.sector, Parity) and state.symmetry == "dense":

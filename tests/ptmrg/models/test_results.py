@@ -23,11 +23,15 @@ NEEL = (np.eye(2), turn(2, (0, 1, 0), 180))
 @pytest.mark.parametrize("page", ["models", "observables", "sectors", "infinite", "winding"])
 def test_the_guide(page):
     text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
-    guide = doctest.DocTestParser().get_doctest(text.replace("```", "\n"), {}, page, None, 0)
-    failed, attempted = doctest.DocTestRunner().run(guide, clear_globs=False)
-    assert attempted and not failed
-    for table in re.findall(r"```toml(.*?)```", text, re.DOTALL):
-        assert model_from_settings(tomllib.loads(table)["model"]) == guide.globs["model"]
+    names, runner = {}, doctest.DocTestRunner()
+    for language, block in re.findall(r"```(\w*)\n(.*?)```", text, re.DOTALL):
+        if language == "toml":  # it repeats the model of the example before it
+            assert model_from_settings(tomllib.loads(block)["model"]) == names["model"]
+        else:
+            example = doctest.DocTestParser().get_doctest(block, names, page, None, 0)
+            runner.run(example, clear_globs=False)
+            names = example.globs
+    assert runner.tries and not runner.failures
 
 
 def test_the_example_of_a_model_of_your_own():

@@ -1,0 +1,143 @@
+"""The first stage of a search: the starts that compete, each begun as a trial."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ptmrg.contraction.contractor import chi_of
+from ptmrg.contraction.ctmrg.closure import CTMRG
+from ptmrg.measurement.sectors import Parity
+from ptmrg.operators.terms import has_diagonals
+from ptmrg.optimization import starts
+from ptmrg.optimization.descent import LARGEST_ERROR, Descent
+from ptmrg.optimization.effort import Kind, effort_for
+from ptmrg.optimization.families import Charges, Family
+from ptmrg.optimization.objective import DESCENT, SELECTION, WARM_UP
+from ptmrg.optimization.trials import Trials, found_new_minimum, without_hopeless
+from ptmrg.states.peps import PEPS, loosened, under
+
+# A given start is hard to contract if its error exceeds this share of the Hamiltonian's range, as
+# a small torus's optimum does. Fresh starts then often reach a lower energy and an easier state.
+_HARD = 1.5e-4
+# A warm-up on the infinite lattice only has to come near the torus's optimum, so it is short.
+_WARM_UP_STEPS, _WARM_UP_TOLERANCE = 60, 1e-5
+# The weight that the infinite lattice discards goes as about this power of the torus's error.
+_RETREAT_POWER = 2
+# Each step back to an easier state lowers that weight by at least this factor.
+_LEAST_RETREAT = 4
+# A frustrated model has many minima, and each sample of them is a short descent.
+_SAMPLE_STEPS, _SAMPLE_TOLERANCE = 50, 1e-4
+# Sampling ends once less than this share of further starts should lead to a new minimum.
+_UNSEEN = 0.04
+_SAMPLES_KEPT = 4
+
+
+class Candidates:
+    def __init__(self, trials: Trials) -> None:
+        self._trials, self._plan = trials, trials.plan
+        self._generator = np.random.default_rng(self._plan.options.seed)
+
+    def begin(self) -> list[Descent]:
+        """The trials from the user's start, followed by those from fresh tensors."""
+        plan, (trials, needs_rivals) = self._plan, self._from_given_start()
+        effort, asked = plan.rungs.effort, plan.options.starts
+        count = needs_rivals * effort.starts if asked is None else asked
+        splits, own_splits = plan.family.charges, plan.family.own_charges
+        if plan.setting.lattice.infinite:
+            count *= 2 if asked is None and len(splits) == 1 else 1
+            return trials + self._from_fresh_tensors(splits, count)
+        if effort.samples and asked is None and has_diagonals(plan.setting.hamiltonian.all_terms):
+            return trials + self._from_sampled_minima(own_splits)
+        if self._trials.smooth or plan.warm_up is None:
+            count *= 2 if asked is None and plan.D > 2 and not self._trials.exact else 1
+            return trials + self._from_fresh_tensors(own_splits, count)
+        trials += self._from_infinite_lattice(plan.warm_up, count)
+        if count and isinstance(plan.setting.sector, Parity):
+            # The infinite lattice's optimum may keep the symmetry. Projection then gains nothing,
+            # so a copy that breaks the symmetry competes too.
+            trials += [self._trials.begin(starts.tilted(trials[-1].best.step.state))]
+        return trials
+
+    def _from_given_start(self) -> tuple[list[Descent], bool]:
+        """Its trials, and whether fresh starts have to compete with them."""
+        plan, start = self._plan, self._plan.start
+        if start is None:
+            return [], True
+        if start.D < plan.D or starts.is_sparse(start):
+            splits = [charges.virtual for charges in plan.family.own_charges]
+            grown = starts.grown(start, splits, self._generator)
+            return [self._trials.begin(state) for state in grown], True
+        trial = self._trials.begin(start, DESCENT)
+        hard = trial.best.step.error > _HARD * trial.objective.width and plan.options.chi is None
+        # Above D=2 a start may sit in a poor minimum, or have the wrong charges for this size.
+        doubtful = plan.D > 2 or plan.start_was_loosened
+        return [trial], self._trials.exact or doubtful or hard
+
+    def _fresh(self, symmetry: str, charges: Sequence[int], family: Family | None = None) -> PEPS:
+        family, setting = family or self._plan.family, self._plan.setting
+        where = family.setting.hamiltonian, self._generator, self._plan.parity
+        return starts.fresh(symmetry, charges, *where, family.ansatz, setting.sector)
+
+    def _from_fresh_tensors(self, splits: Sequence[Charges], count: int) -> list[Descent]:
+        return [self._trials.begin(self._fresh(*split)) for split in list(splits) * count]
+
+    def _from_infinite_lattice(self, family: Family, count: int) -> list[Descent]:
+        """Optimise fresh tensors on the infinite lattice, and start from the distinct optima."""
+        optima: list[Descent] = []
+        method = CTMRG(effort_for(Kind.PLANE, self._plan.D).lowest_chi)
+        for state in [self._fresh(*split, family) for split in family.charges * count]:
+            warm_up = self._trials.begin_in(family.setting, method, state, WARM_UP)
+            warm_up.run(_WARM_UP_STEPS, _WARM_UP_TOLERANCE * warm_up.objective.width, WARM_UP)
+            if found_new_minimum(warm_up, optima):
+                optima.append(warm_up)
+        return [self._moved_to_torus(warm_up, family) for warm_up in without_hopeless(optima)]
+
+    def _moved_to_torus(self, warm_up: Descent, family: Family) -> Descent:
+        """A trial from the warm-up's optimum.
+
+        If even the largest χ could not contract that state on the torus, the trial starts from an
+        earlier and easier point of the warm-up.
+        """
+        plan, point = self._plan, warm_up.best
+        lowest, highest = (chi_of(plan.rungs.methods[end]) or 1 for end in (0, -1))
+        reach = (highest / lowest) ** 2  # the error falls about as χ⁻²
+        while True:
+            state = point.step.state
+            if family.charges != plan.family.charges:
+                state = under(state, plan.family.symmetry)
+            trial = self._trials.begin(loosened(state, plan.family.ansatz))
+            excess = trial.best.step.error / (LARGEST_ERROR * trial.objective.width * reach)
+            most = point.step.discarded / max(excess**_RETREAT_POWER, _LEAST_RETREAT)
+            easier = [earlier for earlier in warm_up.path if earlier.step.discarded < most]
+            if excess <= 1 or not easier:
+                return trial
+            point = min(easier, key=lambda earlier: earlier.energy)
+
+    def _from_sampled_minima(self, splits: Sequence[Charges]) -> list[Descent]:
+        """Descend from many fresh tensors, and keep the lowest minima.
+
+        Each new tensor gets the split that is most likely to show a minimum not yet seen. The
+        estimate of that chance is Boender and Rinnooy Kan's, Math. Program. 37, 59 (1987).
+        """
+        minima: dict[Charges, list[Descent]] = {split: [] for split in splits}
+        counts = dict.fromkeys(splits, 0)
+
+        def unseen(split: Charges) -> float:
+            seen, count = len(minima[split]), counts[split]
+            return seen * (seen + 1) / (count * (count - 1)) if count > 1 else math.inf
+
+        for _ in range(self._plan.rungs.effort.samples):
+            # Among equals, the split with the fewest starts comes first.
+            split = max(splits, key=lambda each: (unseen(each), -counts[each]))
+            if unseen(split) < _UNSEEN:
+                break
+            trial = self._trials.begin(self._fresh(*split))
+            trial.run(_SAMPLE_STEPS, _SAMPLE_TOLERANCE * trial.objective.width, SELECTION)
+            counts[split] += 1
+            if found_new_minimum(trial, minima[split]):
+                minima[split].append(trial)
+        found = [trial for own in minima.values() for trial in own]
+        return sorted(found, key=lambda trial: trial.best.bound)[:_SAMPLES_KEPT]
