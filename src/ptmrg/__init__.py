@@ -19,6 +19,7 @@ from ptmrg.errors import (
 from ptmrg.files.states import load_state
 from ptmrg.files.stored import stored_states
 from ptmrg.measurement.energy import Measurement, energy_and_gradient, measure
+from ptmrg.measurement.exact_levels import exact_levels
 from ptmrg.measurement.landscape import Landscape, landscape
 from ptmrg.measurement.observables import correlation, density_matrix, expectation, magnetization
 from ptmrg.measurement.observer import Observation
@@ -63,6 +64,7 @@ __all__ = [
     "correlation",
     "density_matrix",
     "energy_and_gradient",
+    "exact_levels",
     "expectation",
     "landscape",
     "load_state",

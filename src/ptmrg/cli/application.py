@@ -15,6 +15,7 @@ from typer.core import TyperCommand, TyperOption
 from ptmrg.cli.classical import classical
 from ptmrg.cli.fit import export, fit
 from ptmrg.cli.flags import Command
+from ptmrg.cli.inspection import inspect
 from ptmrg.cli.landscape import landscape
 from ptmrg.cli.measure import measure
 from ptmrg.cli.optimize import optimize, run
@@ -83,7 +84,7 @@ class _Command(TyperCommand):
 
 
 _COMMANDS: list[Command] = [optimize, measure, stiffness, magnetization, run, fit, plot, export]
-_COMMANDS += [landscape, classical]
+_COMMANDS += [inspect, landscape, classical]
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 for _command in _COMMANDS:
     app.command(cls=_Command)(_command)

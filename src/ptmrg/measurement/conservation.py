@@ -30,6 +30,12 @@ def checked_twist(model: Model, lattice: Lattice, twist: object) -> float:
     return angle
 
 
+def sector_range(sector: Sector) -> tuple[float, float]:
+    """The lowest and the highest value that sectors of its kind have on its torus."""
+    highest = 1 if isinstance(sector, Parity) else sector.top
+    return -highest if isinstance(sector, TotalSz) else highest % 1, highest
+
+
 def checked_sector(
     model: Model, frame: Frame, lattice: Lattice, value: object, twist: float = 0.0
 ) -> Sector:
@@ -39,8 +45,7 @@ def checked_sector(
         raise InputError(f"{model} has no symmetry, and so no sector")
     number = finite_number("sector", value)
     sector = kind(int(number) if number.is_integer() else number, frame, lattice.sites)
-    highest = 1 if kind is Parity else sector.top
-    lowest = -highest if kind is TotalSz else highest % 1
+    lowest, highest = sector_range(sector)
     if not (lowest <= number <= highest and float(highest - number).is_integer()):
         raise InputError(
             f"{model} has no sector {number:g} on {lattice}: its {kind.title} runs from "

@@ -77,6 +77,11 @@ def _built(model: Model) -> Hamiltonian:
     return found if symmetric_by_default else with_default_symmetry(found)
 
 
+def terms_of(model: Model) -> Sequence[Term]:
+    """As they were written, with each named coupling's value in the coefficient."""
+    return model._definition().terms
+
+
 def has_parity_sectors(model: Model) -> bool:
     """Whether Z2 is the largest symmetry that is worth projecting on."""
     own = hamiltonian_of(model)
