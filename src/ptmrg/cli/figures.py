@@ -40,7 +40,7 @@ def _titled(figure: "Figure", model: Record) -> "Figure":
 def stored_landscape(path: Path) -> "Figure":
     from ptmrg import plots
 
-    document = read_document(path, "landscape", "model", "scans")
+    document = read_document(path, "landscape", model=dict, scans=list)
     try:
         scans = [Landscape(**scan) for scan in document["scans"]]
     except TypeError as error:

@@ -24,7 +24,7 @@ _KINDS = {
 
 def stored_settings(folder: Path) -> Record | None:
     path = folder / "run.json"
-    return read_document(path, "run", "settings")["settings"] if path.exists() else None
+    return read_document(path, "run", settings=dict)["settings"] if path.exists() else None
 
 
 def require_same(folder: Path, old: Mapping[str, Json], new: Mapping[str, Json]) -> None:

@@ -6,8 +6,10 @@ import dataclasses
 import itertools
 import json
 import platform
+from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
+from types import UnionType
 
 from ptmrg.errors import FileFormatError
 from ptmrg.files.columns import INFINITE
@@ -18,7 +20,7 @@ from ptmrg.results.records import sides
 from ptmrg.runs.points import LATER, Point
 from ptmrg.states.ansatz import USUAL
 from ptmrg.states.peps import PEPS
-from ptmrg.support.aliases import Record
+from ptmrg.support.aliases import Json, Record
 from ptmrg.support.writing import append_line, make_folder, write_atomically
 from ptmrg.version import VERSION
 
@@ -27,6 +29,33 @@ _HISTORY = json.dumps({"format": "ptmrg history", "version": _VERSIONS["history"
 # What earlier results lack, and what they had instead.
 _EARLIER: Record = dict.fromkeys(["sector_kind", "correlation_length", "correlation_length_error"])
 _EARLIER |= USUAL.names
+
+Keys = Mapping[str, type | UnionType]
+_NUMBER = int | float
+_POINT: Keys = {
+    "group": str,
+    "model": dict,
+    "seed": int,
+    "D": int,
+    "chi": int | None,
+    "max_chi": int | None,
+    "L": int | str,
+    "split": list | None,
+    "start": str | None,
+    "started_from": str | None,
+}
+_RESULT: Keys = {"energy": _NUMBER, "error": _NUMBER | None, "reliable": bool}
+_STEP: Keys = {
+    "stage": str,
+    "L": int | str,
+    "chi": int | None,
+    "energy": _NUMBER,
+    "error": _NUMBER | None,
+    "discarded": _NUMBER,
+    "state": dict,
+    "gradient": list,
+    "seconds": _NUMBER,
+}
 
 
 def versions() -> dict[str, str]:
@@ -40,12 +69,29 @@ def write_document(path: Path, kind: str, contents: Record) -> None:
     write_atomically(path, "{\n" + ",\n".join(rows) + "\n}\n")
 
 
-def read_document(path: Path, kind: str, *required: str) -> Record:
+def _wrong_key(record: Record, keys: Keys) -> str | None:
+    """The first that is missing, or holds another kind of value."""
+    missing = object()
+    return next(
+        (key for key, kind in keys.items() if not isinstance(record.get(key, missing), kind)), None
+    )
+
+
+def require_keys(record: Json, keys: Keys) -> None:
+    """A file may have been edited by hand."""
+    if not isinstance(record, dict):
+        raise FileFormatError(f"the file is damaged: {record!r:.40} should be a table")
+    if key := _wrong_key(record, keys):
+        fault = f"its key {key!r} cannot be {record[key]!r:.40}" if key in record else ""
+        raise FileFormatError(f"the file is damaged: {fault or f'it lacks the key {key!r}'}")
+
+
+def read_document(path: Path, kind: str, **keys: type | UnionType) -> Record:
+    """It must have those `keys`, each with a value of the given type."""
     with naming(path):
         document = parse_json(decode(read_bytes(path)))
         document = versioned(document, f"ptmrg {kind}", _VERSIONS.get(kind, 1))
-        if missing := [key for key in required if key not in document]:
-            raise FileFormatError(f"the file is damaged: it lacks the key {missing[0]!r}")
+        require_keys(document, keys)
         return document
 
 
@@ -85,9 +131,7 @@ class PointFiles:
         write_atomically(self._history, "".join(f"{line}\n" for line in lines))
 
     def _settings(self) -> Record:
-        names = [field.name for field in dataclasses.fields(Point) if field.name not in LATER]
-        stored = read_document(self.path / "point.json", "point", *names, "started_from")
-        return LATER | stored
+        return LATER | read_document(self.path / "point.json", "point", **_POINT)
 
     def point(self) -> Point:
         settings = self._settings()
@@ -100,7 +144,7 @@ class PointFiles:
         return load_state(self.path / "state.json")
 
     def steps(self) -> list[Record]:
-        """The stored steps, up to the first that a crash left incomplete."""
+        """The stored steps, up to the first that is incomplete or damaged."""
         steps: list[Record] = []
         header, *lines = (
             self._history.read_bytes().split(b"\n") if self._history.exists() else [b""]
@@ -114,6 +158,8 @@ class PointFiles:
             except ValueError:
                 break
             if not isinstance(step, dict) or step.get("iteration") != len(steps):
+                break
+            if _wrong_key(step, _STEP):  # the search computes this step and the later ones again
                 break
             steps.append(step)
         return steps
@@ -146,7 +192,7 @@ class PointFiles:
 
     def result(self) -> Record:
         """The point's settings, its result and its later measurements, as one record."""
-        result = read_document(self.path / "result.json", "result", "energy", "error", "reliable")
+        result = read_document(self.path / "result.json", "result", **_RESULT)
         result |= {key: result.get(key, value) for key, value in _EARLIER.items()}
         result.setdefault("optimized_on", ON_INFINITE if self.point().infinite else ON_TORUS)
         for name in filter(self.has, ("magnetization", "structure_factor", "stiffness")):

@@ -2,19 +2,32 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping
 from pathlib import Path
 
+from ptmrg.errors import InputError
+from ptmrg.files.reading import naming
+from ptmrg.files.records import strict
 from ptmrg.runs.engine import Engine, Listener
 from ptmrg.runs.folder import OpenFolder
 from ptmrg.runs.forecast import Cost
-from ptmrg.runs.storage import read_document, write_document
+from ptmrg.runs.storage import Keys, read_document, require_keys, write_document
 from ptmrg.runs.temperatures import Sweep, TemperatureScan
 from ptmrg.support.aliases import Json, Record
 from ptmrg.support.cgroups import cores
 from ptmrg.support.memory import memory_limit
 from ptmrg.support.writing import make_folder
+
+_TORUS: Keys = {
+    "L": int | str,
+    "Ly": int | str | None,
+    "model": dict | None,
+    "temperature": int | float | None,
+    "chi": int,
+    "method": str,
+}
 
 
 def longer(torus: Record) -> float:
@@ -28,12 +41,23 @@ class SweepFiles:
         self._path = folder / "tori.json"
         stored: Record = {"tori": [], "passed": []}
         if self._path.exists():
-            stored = read_document(self._path, "tori", *stored)
+            stored = read_document(self._path, "tori", tori=list, passed=list)
+        with naming(self._path):
+            for torus in stored["tori"]:
+                require_keys(torus, _TORUS)
         self._tori = {longer(torus): torus for torus in stored["tori"]}
         self._passed = set(stored["passed"])
 
     def records(self) -> list[Record]:
         return [self._tori[side] for side in sorted(self._tori)]
+
+    def require_same(self, sweep: Sweep) -> None:
+        """Tori that were copied from another run must not pass for this one's."""
+        for torus, key in itertools.product(self.records(), Sweep.SHARED):
+            if torus[key] != strict({key: getattr(sweep, key)})[key]:
+                raise InputError(
+                    f"{self._path} holds tori of another {key}, {torus[key]}; choose another folder"
+                )
 
     def has(self, sides: set[float]) -> bool:
         return sides <= self._passed | self._tori.keys()
@@ -66,6 +90,8 @@ class Sweeps(Engine):
         super().__init__(scan, folder, on_step, on_result)
         self._points = {point.name: point for point in scan.points}
         self._files = {name: SweepFiles(folder.path / name) for name in self._points}
+        for name, files in self._files.items():
+            files.require_same(self._points[name])
 
     def _finished(self, name: str) -> bool:
         return self._files[name].has(self._points[name].sides)

@@ -7,6 +7,7 @@ import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 from ptmrg.classical.driver import SCHEMES, Source, sweep
 from ptmrg.classical.models import ClassicalModel, Clock, Ising, Potts, SixVertex, site_of
@@ -82,6 +83,9 @@ class Sweep:
     levels: int
     observables: bool
 
+    SHARED: ClassVar = ("model", "temperature", "chi", "method")
+    """The settings that each of its tori records."""
+
     @property
     def point(self) -> Sweep:
         return self
@@ -118,7 +122,7 @@ class Sweep:
     def records(self, network: Source | None = None) -> Iterator[Record]:
         """Checks the request at once, and computes each torus when it is asked for."""
         options = dataclasses.asdict(self)
-        shared = {key: options[key] for key in ("model", "temperature", "chi", "method")}
+        shared = {key: options[key] for key in self.SHARED}
         model = options.pop("model")
         tori = sweep(classical_model(model) if network is None else network, **options)
         return (strict(dataclasses.asdict(torus)) | shared for torus in tori)

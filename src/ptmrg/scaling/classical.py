@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ptmrg.classical.driver import SCHEMES
-from ptmrg.classical.models import velocity_of
+from ptmrg.classical.models import needs_even_rings, velocity_of
 from ptmrg.errors import InputError
 from ptmrg.results.rows import Row, Value
 from ptmrg.results.subject import subject_of
@@ -51,7 +51,16 @@ def crossable(model: Record | None, quantities: list[str]) -> list[str]:
         raise InputError("a field removes the transition, so large tori's curves do not cross")
     if model["name"] == "six-vertex" or (model["name"] == "clock" and model["q"] > 4):
         raise InputError("this model has a critical phase, where curves merge and do not cross")
-    if 1 / _ANISOTROPIC < velocity_of(built, built.critical_temperature) < _ANISOTROPIC:
+    isotropic = 1 / _ANISOTROPIC < velocity_of(built, built.critical_temperature) < _ANISOTROPIC
+    if needs_even_rings(built, vertical=True) or needs_even_rings(built, vertical=False):
+        usable = [key for key in quantities if isotropic and key != "binder_ratio"]
+        if not usable:
+            raise InputError(
+                "the Binder ratio is that of the mean spin, which is not an antiferromagnet's "
+                "order parameter; scan the ferromagnet, whose critical temperature is the same"
+            )
+        return usable
+    if isotropic:
         return quantities
     if "binder_ratio" not in quantities:
         raise InputError(

@@ -19,7 +19,7 @@ from ptmrg.scaling.dimension import DecayFit, DimensionFit, fit_decay, fit_dimen
 from ptmrg.scaling.energy import CriticalFit, GappedFit, fit_critical, fit_gapped
 from ptmrg.scaling.expansion import Terms
 from ptmrg.scaling.order import OrderFit, fit_order
-from ptmrg.scaling.series import Sizes, SizeSeries, families, series_of
+from ptmrg.scaling.series import Sizes, SizeSeries, excited_sizes, families, series_of
 from ptmrg.scaling.stiffness import StiffnessFit, fit_stiffness
 from ptmrg.scaling.tower import TowerFit, fit_tower
 from ptmrg.scaling.windows import best_crossing
@@ -105,10 +105,18 @@ class SizeForm(Form[SizeFit]):
             advice = f"; they suit the form {others}" if others else ""
             raise InputError(f"the results have no {self.quantity}{advice}")
         found, model = self.solve(group, choice), series.model or {}
+        if sizes := [L for L in excited_sizes(group) if choice.sizes is None or L in choice.sizes]:
+            logger.warning(
+                "the sector %g is not the lowest at L=%s, so this fit mixes ground and excited "
+                "states; choose other sizes",
+                *(series.sector, ", ".join(f"{L:g}" for L in sizes)),
+            )
         if self.critical and model.get("name") == "tfim":
             field = model.get("field", TransverseIsing.field)
             if abs(abs(field) - TransverseIsing.field) > _NEAR_CRITICAL:
                 logger.warning("tfim at field=%g is not critical; see --form gapped", field)
+            elif abs(jy := model.get("jy", 1)) != 1:
+                logger.warning("tfim is critical at field=%g for jy=1, and not for %g", field, jy)
             elif model.get("longitudinal") and self.quantity != "magnetization":
                 logger.warning("tfim has a longitudinal field; see --form dimension")
         return found

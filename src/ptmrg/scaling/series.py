@@ -12,6 +12,7 @@ import numpy as np
 from ptmrg.errors import InputError
 from ptmrg.files.columns import LIKE_A_COUPLING, QUANTITIES, error_key
 from ptmrg.measurement.conservation import sector_kind
+from ptmrg.measurement.gaps import gap_between
 from ptmrg.models.model import hamiltonian_of
 from ptmrg.results.rows import Row, Value, known_model
 from ptmrg.results.subject import OF_A_TORUS, Subject, grouped, has_fair_bar, subject_of
@@ -155,6 +156,14 @@ def series_of(
 def families(found: Iterable[SizeSeries]) -> list[list[SizeSeries]]:
     """The series that differ in their sector alone, lowest first. Unprojected ones are alone."""
     return [_lowest_first(family) for family in grouped(found, "sector")]
+
+
+def excited_sizes(family: Sequence[SizeSeries]) -> list[float]:
+    """The sizes at which another sector lies below the family's first, by more than the errors."""
+    own = {row.L: row.level() for row in family[0].rows if row.energy}
+    others = [row for series in family[1:] for row in series.rows if row.energy and row.L in own]
+    gaps = [(row.L, gap_between(own[row.L], row.level())) for row in others]
+    return sorted({L for L, gap in gaps if gap.value > gap.error})
 
 
 def _lowest_first(family: list[SizeSeries]) -> list[SizeSeries]:

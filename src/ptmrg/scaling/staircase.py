@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ptmrg.errors import InputError
+from ptmrg.models.builtin import BUILT_IN
 from ptmrg.results.rows import ResultRecord, Row, rows_of
 from ptmrg.scaling.series import SizeSeries, series_of
 from ptmrg.support.aliases import Record
@@ -83,6 +84,18 @@ def _lower_hull(levels: list[_Level]) -> list[_Level]:
     return hull
 
 
+def _with_reversed_spins(series: SizeSeries, hull: list[_Level]) -> list[_Level]:
+    """A ferromagnet steps from −Sᶻ to Sᶻ, although only the sectors from 0 upwards were given."""
+    lowest = min(hull, key=lambda level: level.energy)
+    if lowest is hull[0] or hull[0].sz < 0:
+        return hull
+    # Without its field, each built-in model has the same energies at Sᶻ and at −Sᶻ.
+    if series.kind == "spin" or (series.model or {}).get("name") in BUILT_IN:
+        return [lowest._replace(sz=-lowest.sz), *hull[hull.index(lowest) :]]
+    logger.warning("some steps lie at a negative field, and may be wrong without negative sectors")
+    return hull
+
+
 def _curve(series: SizeSeries, torus: Row, rivals: list[_Level]) -> MagnetizationCurve:
     # One sector at several fields is one level, so those results compete.
     rivals = sorted(rivals, key=lambda level: (level.sz, level.energy + level.error))
@@ -92,7 +105,8 @@ def _curve(series: SizeSeries, torus: Row, rivals: list[_Level]) -> Magnetizatio
             "L=%s lacks some sectors, so a step across them is the mean of several",
             torus.torus_name,
         )
-    steps = list(itertools.pairwise(hull := _lower_hull(levels)))
+    hull = _with_reversed_spins(series, _lower_hull(levels))
+    steps = list(itertools.pairwise(hull))
     return MagnetizationCurve(
         model={key: x for key, x in (series.model or {}).items() if key != "field"} or None,
         D=series.D,
