@@ -24,6 +24,7 @@ from ptmrg.runs.axes import (
     ALL,
     MOST_POINTS,
     Sectors,
+    filled,
     listed,
     sectors_of,
     sectors_on,
@@ -95,6 +96,16 @@ def _is_row(value: Json) -> bool:
     return isinstance(value, list | tuple)
 
 
+def _with_single_coefficients(value: Json) -> list[Json]:
+    """A table of operators becomes one table for each combination of its listed coefficients."""
+    if not isinstance(value, Mapping) or "real" in value:  # that key holds a matrix
+        return [value]
+    lists = [filled(name, coefficients) for name, coefficients in value.items()]
+    if (count := math.prod(map(len, lists))) > MOST_POINTS:
+        raise InputError(f"the coefficients' lists make {count} models, not 1 to {MOST_POINTS}")
+    return [dict(zip(value, each, strict=True)) for each in itertools.product(*lists)]
+
+
 def _distinct(models: list[Model]) -> list[Model]:
     return list({model_label(settings_of(model)): model for model in models}.values())
 
@@ -113,7 +124,7 @@ def models_of(settings: Json, base: Path = Path()) -> list[Model]:
     choices = {
         key: [value]
         if key in ("name", "terms") or any(map(_is_row, values(value)))
-        else values(value)
+        else [each for choice in values(value) for each in _with_single_coefficients(choice)]
         for key, value in table.items()
     }
     if not 1 <= (count := math.prod(map(len, choices.values()))) <= MOST_POINTS:

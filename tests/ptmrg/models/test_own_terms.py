@@ -212,3 +212,14 @@ def test_named_couplings_are_set_scanned_and_shown(tmp_path, monkeypatch, capsys
     assert [x["energy"] for x in scanned] == pytest.approx([-0.45, -0.35])
     assert main(["optimize", "own.toml", "-L", "4", "-D", "1", "--set", "K=1"]) == 2
     assert "unknown coupling 'k'; choose from D, J2" in capsys.readouterr().err
+
+
+def test_a_scan_takes_a_list_for_a_coefficient_of_a_short_form(tmp_path):
+    """At D=1 and beyond a field of 2, the spins lie along it, so the energy is half the field."""
+    (path := tmp_path / "scan.toml").write_text(
+        'L = 3\nD = 1\nsymmetry = "dense"\nworkers = 1\n[model]\nname = "custom"\n'
+        'bond = { "Sz Sz" = -1 }\nsite = { Sx = [-2.6, -2.9] }\n'
+    )
+    assert main(["run", str(path), "--out", str(tmp_path / "run")]) == 0
+    found = {row["model"]["site"]["Sx"]: row["energy"] for row in load_results(tmp_path / "run")}
+    assert found == pytest.approx({-2.6: -1.3, -2.9: -1.45}, abs=1e-6)
