@@ -25,7 +25,6 @@ default_role = "literal"
 add_module_names = False
 toc_object_entries_show_parents = "hide"
 maximum_signature_line_length = 80
-autodoc_preserve_defaults = True
 napoleon_use_ivar = True
 napoleon_use_param = napoleon_use_rtype = False
 
