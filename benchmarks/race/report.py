@@ -86,7 +86,7 @@ def draw(axes, name, limit, curves):
             axes.annotate(", ".join(notes), place, fontsize=9, color=look["color"], **offset)
     axes.axvline(limit, color="0.5", ls=":", lw=1)
     low, high = math.floor(min(decades, default=-3) - 0.2), max([-1.7, *decades]) + 0.2
-    axes.set(xlim=(limit / 200, 1.3 * limit), ylim=(10.0**low, 10**high))
+    axes.set(xlim=(limit / 600, 1.3 * limit), ylim=(10.0**low, 10**high))
     axes.set(xscale="log", yscale="log", xlabel=f"CPU seconds per core, up to {limit:g}")
     axes.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
     axes.yaxis.set_minor_formatter(NullFormatter())
