@@ -59,14 +59,14 @@ def test_any_complex_operator(name, sublattice):
     one, two, first = random_matrix(2), random_matrix(4), (sublattice, 0)
     found = ptmrg.expectation(state, model, one, L, sublattice=sublattice)
     assert found.value == pytest.approx(torus.mean(one, first), abs=1e-12)
-    for x, y in [(1, 0), (0, -1), (0, 2), (-1, 1), (L - 1, 0)]:
+    for x, y in [(1, 0), (0, -1), (0, 2), (-1, 1), (L - 1, 0), (2, 1), (2, 2)]:
         found = ptmrg.expectation(state, model, two, L, offset=(x, y), sublattice=sublattice)
         assert found.value == pytest.approx(torus.mean(two, first, (sublattice + x, y)), abs=1e-12)
         assert found.error < 1e-10
 
 
 @pytest.mark.parametrize("name", ["small u1", "xy z2", "ising dense"])
-@pytest.mark.parametrize("offset", [(1, 0), (2, 0), (1, 1)])
+@pytest.mark.parametrize("offset", [(1, 0), (2, 0), (1, 1), (2, 1)])
 def test_the_ring_where_nothing_is_cut(name, offset):
     state, model, L, torus = case(name)
     matrix = random_matrix(4) + random_matrix(4).conj().T
@@ -133,7 +133,7 @@ def test_other_magnetizations():
         ({"operator": "Sz", "offset": (1, 0)}, "needs two sites"),
         ({"operator": "Sz Sz", "offset": (0, 0)}, "another site"),
         ({"operator": "Sz Sz", "offset": (4, 0)}, "another site"),
-        ({"operator": "Sz Sz", "offset": (2, 1)}, "along an axis"),
+        ({"operator": "Sz Sz", "offset": (2, 2), "chi": 16}, r"\(2, -?2\)"),
         ({"operator": "Sz Sz", "offset": 2}, "columns, rows"),
         ({"operator": "Sz Sz", "offset": (1.5, 0)}, "whole number"),
         ({"operator": "Sz", "sublattice": 2}, "at most 1"),
