@@ -9,7 +9,7 @@ import typer
 from ptmrg.cli import options
 from ptmrg.cli.flags import coupling_flags, take_couplings, with_flags
 from ptmrg.cli.output import WIDTH, Column, Table, show
-from ptmrg.errors import InputError, ResourceError, whole_number
+from ptmrg.errors import InputError, ResourceError, complex_number, whole_number
 from ptmrg.lattice import Lattice
 from ptmrg.measurement.conservation import checked_sector, sector_kind, sector_range
 from ptmrg.measurement.exact_levels import MOST_LEVELS, exact_levels
@@ -40,9 +40,10 @@ def _signed(value: complex) -> str:
 def _spelt_out(terms: Sequence[Term]) -> Iterator[str]:
     """A line for each term that is not zero, with its coefficient multiplied out."""
     for term in terms:
-        name = term.operator if isinstance(term.operator, str) else "a matrix"
-        table = term.operator if isinstance(term.operator, Mapping) else {name: 1}
-        factors = {name: factor * term.coefficient for name, factor in table.items()}
+        table = {term.operator: 1} if isinstance(term.operator, str) else term.operator
+        if not isinstance(table, Mapping) or "real" in table:  # that key holds a matrix
+            table = {"a matrix": 1}
+        factors = {name: complex_number(name, x) * term.coefficient for name, x in table.items()}
         if summands := [f"{_signed(x)} * {name}" for name, x in factors.items() if x]:
             sites = " ".join(f"({x},{y})" for x, y in term.sites)
             yield f"on {sites}: {' '.join(summands).removeprefix('+ ')}"

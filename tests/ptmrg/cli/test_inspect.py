@@ -57,3 +57,13 @@ def test_a_large_lattice_gets_everything_but_levels(command, L, said):
 )
 def test_bad_input_is_refused_before_anything_is_shown(command, words, cause):
     assert cause in command(f"inspect {words}", fails=True).err
+
+
+def test_a_matrix_and_a_complex_coefficient_are_shown(command):
+    Path("own.toml").write_text(
+        '[model]\nname = "custom"\nsite = [[1, 0], [0, -1]]\n'
+        'bond_x = { "S+ S-" = "1+2j", "S- S+" = "1-2j" }\n'
+    )
+    out = command("inspect own.toml -L 3 --levels 1").out
+    assert "on (0,0): 1 * a matrix" in out
+    assert "(1+2j) * S+ S- + (1-2j) * S- S+" in out
