@@ -26,8 +26,11 @@ from ptmrg.measurement.observer import Observation
 from ptmrg.measurement.structure import StructureFactor, structure_factor
 from ptmrg.models.builtin import J1J2, JQ, XXZ, XY, Heisenberg, TransverseIsing
 from ptmrg.models.custom import CustomModel
+from ptmrg.models.lattices import Bilayer, Honeycomb, Kitaev, ShastrySutherland, Triangular
 from ptmrg.models.model import Model
+from ptmrg.models.particles import BoseHubbard, Potts
 from ptmrg.models.terms import Term
+from ptmrg.operators.spaces import Boson, Clock
 from ptmrg.optimization.driver import Result, optimize
 from ptmrg.optimization.objective import Step
 from ptmrg.optimization.stiffness import stiffness
@@ -41,23 +44,32 @@ __all__ = [
     "PEPS",
     "XXZ",
     "XY",
+    "Bilayer",
+    "BoseHubbard",
+    "Boson",
+    "Clock",
     "ContractionError",
     "CustomModel",
     "FileFormatError",
     "Heisenberg",
+    "Honeycomb",
     "InputError",
+    "Kitaev",
     "Landscape",
     "Measurement",
     "Model",
     "Observation",
+    "Potts",
     "Progress",
     "PtmrgError",
     "ResourceError",
     "Result",
+    "ShastrySutherland",
     "Step",
     "StructureFactor",
     "Term",
     "TransverseIsing",
+    "Triangular",
     "WriteError",
     "__version__",
     "classical",

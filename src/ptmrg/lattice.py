@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 import numbers
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from fractions import Fraction
+from typing import TypeAlias, cast
 
 import numpy as np
 
@@ -40,6 +42,11 @@ CHECKERBOARD = "checkerboard"
 PATTERNS: dict[str, Wave] = {CHECKERBOARD: (-1, -1), "columns": (-1, 1), "rows": (1, -1)}
 """Which sites form the second sublattice: every second site, column or row."""
 STRIPES = ("columns", "rows")
+
+Momentum = tuple[Fraction, Fraction]
+"""The turns of a phase from one site to the next, along x and along y. Each is in [0, 1)."""
+
+AT_REST: Momentum = (Fraction(0), Fraction(0))
 
 
 def _side(name: str, value: object) -> int:
@@ -120,6 +127,35 @@ class Lattice:
         """Whether that pattern of signs closes around the torus."""
         return self.infinite or all(s**n == 1 for s, n in zip(wave, self.shape, strict=True))
 
+    def has_momentum(self, momentum: Momentum) -> bool:
+        """Whether a wave with it closes around the torus."""
+        return self.infinite or not any(
+            k * n % 1 for k, n in zip(momentum, self.shape, strict=True)
+        )
+
+    def momentum(self, given: object) -> Momentum:
+        """From a user's pair, which is in units of 2π over each side."""
+        pair = isinstance(given, Sequence | np.ndarray) and not isinstance(given, str)
+        if not pair or len(steps := cast(Sequence[object], given)) != 2:
+            raise InputError(f"a momentum is a pair such as (1, 0), not {given!r:.40}")
+        try:
+            x, y = (
+                Fraction(whole_number("", k, 1 - n, n - 1), n)
+                for k, n in zip(steps, self.shape, strict=True)
+            )
+        except InputError:
+            columns, rows = self.shape
+            raise InputError(
+                f"{self} has no momentum {tuple(steps)!r:.40}: in units of 2π/L they are the whole "
+                f"numbers up to ±{columns - 1} along x, and up to ±{rows - 1} along y"
+            ) from None
+        return x % 1, y % 1
+
+    def number(self, site: Offset) -> int:
+        """The place of a site among all, which are counted row by row."""
+        columns, rows = self.shape
+        return site[0] % columns + columns * (site[1] % rows)
+
     def shortest(self, x: int, y: int) -> Offset:
         """The same offset, the shorter way round."""
 
@@ -151,8 +187,29 @@ def sign_at(wave: Wave, offset: Offset) -> int:
     return wave[0] ** (offset[0] % 2) * wave[1] ** (offset[1] % 2)
 
 
-def times(a: Wave, b: Wave) -> Wave:
-    return a[0] * b[0], a[1] * b[1]
+def momentum_of(wave: Wave) -> Momentum:
+    return Fraction(wave[0] < 0, 2), Fraction(wave[1] < 0, 2)
+
+
+def shifted(momentum: Momentum, other: Momentum, times: int = 1) -> Momentum:
+    """With a multiple of the other added."""
+    return (momentum[0] + times * other[0]) % 1, (momentum[1] + times * other[1]) % 1
+
+
+def opposite(momentum: Momentum) -> Momentum:
+    return shifted(AT_REST, momentum, -1)
+
+
+def phase(turns: Fraction) -> complex:
+    """exp(2πi·turns). Quarters of a turn are exact, so that a real wave stays real."""
+    quarters = 4 * (turns % 1)
+    if quarters.denominator == 1:
+        return (1, 1j, -1, -1j)[int(quarters)]
+    return cmath.exp(1j * math.tau * turns)
+
+
+def phase_at(momentum: Momentum, offset: Offset) -> complex:
+    return phase(momentum[0] * offset[0] + momentum[1] * offset[1])
 
 
 def is_infinite(L: object) -> bool:

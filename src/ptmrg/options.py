@@ -19,6 +19,7 @@ from ptmrg.contraction.guard import checked_chi
 from ptmrg.errors import InputError, positive_number, whole_number
 from ptmrg.lattice import PATTERNS
 from ptmrg.mirrors import Mirrors
+from ptmrg.operators.spiral import checked_pitch, pitch_text
 from ptmrg.states.ansatz import is_complex
 from ptmrg.states.grading import checked_symmetry
 from ptmrg.support.aliases import Json, Record
@@ -140,6 +141,18 @@ class Options:
             ),
         ),
     )
+    pitch: str | None = _option(
+        None,
+        Option(
+            Use.OPTIMIZE,
+            lambda _, given: pitch_text(checked_pitch(given)),
+            Flag(
+                str,
+                "A spiral's turns from one cell to the next along x and y, as in 1/3,1/3.",
+                "the lowest in energy",
+            ),
+        ),
+    )
     seed: int = _option(0, Option(Use.OPTIMIZE, _count, in_scan=InScan.AXIS))
     # Its check needs D and the symmetry, so the plan makes it.
     split: Split | None = dataclasses.field(
@@ -196,6 +209,8 @@ class Options:
                 object.__setattr__(self, field.name, checked)
         if self.exact and (self.chi or self.closure):
             raise InputError("an exact contraction takes neither chi nor a closure")
+        if self.pattern and self.pitch:
+            raise InputError("pattern and pitch both say how the sites turn; give one of them")
         if self.chi and self.max_chi:
             raise InputError("chi fixes the dimension and max_chi lets it rise; give one of them")
 
@@ -235,6 +250,7 @@ class OptimizeKeywords(_SharedKeywords, total=False):
     mirrors: str | None
     dtype: str | type | None
     pattern: str | None
+    pitch: str | Sequence[float | str] | None
     seed: int
     split: Split | None
     starts: int | None

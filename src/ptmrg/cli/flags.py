@@ -38,7 +38,9 @@ def _gibibytes(text: str) -> float:
 _DETAILS: dict[str, Record] = {
     "max_memory": {"parser": _gibibytes, "metavar": "GIB"},
     "max_seconds": {"metavar": "S"},
-    **{name: {"rich_help_panel": "The tensor"} for name in ("mirrors", "dtype", "pattern")},
+    **{
+        name: {"rich_help_panel": "The tensor"} for name in ("mirrors", "dtype", "pattern", "pitch")
+    },
 }
 
 

@@ -11,11 +11,13 @@ from ptmrg.cli.flags import coupling_flags, take_couplings, with_flags
 from ptmrg.cli.output import WIDTH, Column, Table, show
 from ptmrg.errors import InputError, ResourceError, complex_number, whole_number
 from ptmrg.lattice import Lattice
-from ptmrg.measurement.conservation import checked_sector, sector_kind, sector_range
+from ptmrg.measurement.conservation import any_sector, checked_sector, sector_kind
 from ptmrg.measurement.exact_levels import MOST_LEVELS, exact_levels
 from ptmrg.measurement.setting import Place
 from ptmrg.models.model import Model, hamiltonian_of, named_couplings, terms_of
 from ptmrg.models.terms import Term
+from ptmrg.operators.parsing import holds_matrix
+from ptmrg.operators.spiral import pitch_text
 from ptmrg.optimization.plan import Request, make_plans
 from ptmrg.options import Options
 from ptmrg.runs.axes import sectors_of, sectors_on
@@ -41,22 +43,22 @@ def _spelt_out(terms: Sequence[Term]) -> Iterator[str]:
     """A line for each term that is not zero, with its coefficient multiplied out."""
     for term in terms:
         table = {term.operator: 1} if isinstance(term.operator, str) else term.operator
-        if not isinstance(table, Mapping) or "real" in table:  # that key holds a matrix
+        if not isinstance(table, Mapping) or holds_matrix(table):
             table = {"a matrix": 1}
         factors = {name: complex_number(name, x) * term.coefficient for name, x in table.items()}
         if summands := [f"{_signed(x)} * {name}" for name, x in factors.items() if x]:
-            sites = " ".join(f"({x},{y})" for x, y in term.sites)
+            sites = " ".join(f"({','.join(map(str, site))})" for site in term.sites)
             yield f"on {sites}: {' '.join(summands).removeprefix('+ ')}"
 
 
 def _symmetries(model: Model, lattice: Lattice) -> Iterator[str]:
     hamiltonian = hamiltonian_of(model)
     yield f"A tensor's symmetry can be {' or '.join(model.symmetries)}."
-    if (kind := sector_kind(model)) is None:
+    if sector_kind(model) is None:
         yield "There are no sectors."
     elif not lattice.infinite:
-        lowest, highest = sector_range(kind(0, hamiltonian.frame, lattice.sites))
-        yield f"A sector is a {kind.title}, from {lowest:g} to {highest:g}."
+        lowest, highest = (sector := any_sector(model, hamiltonian.frame, lattice)).limits
+        yield f"A sector is a {sector.title}, from {lowest:g} to {highest:g}."
 
 
 def _searches(place: Place, D: int) -> Iterator[str]:
@@ -67,10 +69,10 @@ def _searches(place: Place, D: int) -> Iterator[str]:
         return
     for plan in plans:
         frame, family = plan.setting.hamiltonian.frame, plan.family
-        yield (
-            f"{family.ansatz}; symmetry {family.symmetry}, basis {frame.basis}, "
-            f"rotation {frame.rotation}"
+        turn = (
+            f"pitch {pitch_text(frame.momentum)}" if frame.spiral else f"rotation {frame.rotation}"
         )
+        yield f"{family.ansatz}; symmetry {family.symmetry}, basis {frame.basis}, {turn}"
 
 
 def _show_levels(
@@ -82,11 +84,12 @@ def _show_levels(
         _section("There are no exact levels:", [str(error)])
         return
     show(f"The exact levels of {lattice}, with gaps from the lowest one listed:")
+    sites = lattice.sites * hamiltonian_of(model).space.sites
     table, lowest = Table(False), min(energies[0] for energies in found.values())
     for sector, energies in found.items():
         for level, energy in enumerate(energies):
             row = {"sector": sector, "level": level, "energy": energy}
-            totals = {"total": energy * lattice.sites, "gap": (energy - lowest) * lattice.sites}
+            totals = {"total": energy * sites, "gap": (energy - lowest) * sites}
             table.add(row | totals, _COLUMNS)
 
 
@@ -121,7 +124,7 @@ def inspect(
             checked_sector(each, hamiltonian_of(each).frame, lattice, value)
     for each, values in sectors.items():
         couplings = "".join(f", {key}={x:.10g}" for key, x in named_couplings(each).items())
-        title = f"The terms of {each.name}{couplings}, each repeated at every site:"
+        title = f"The terms of {each.name}{couplings}, each repeated in every cell:"
         _section(title, _spelt_out(terms_of(each)))
         _section("Its symmetries:", _symmetries(each, lattice))
         shown: Sequence[float | None] = [*values] or [None]

@@ -13,12 +13,13 @@ from ptmrg.errors import InputError
 from ptmrg.files.reading import is_settings_file, lowered, naming, read_model
 from ptmrg.models import registry
 from ptmrg.models.model import Model
+from ptmrg.models.names import BUILT_IN
 from ptmrg.options import Use, options_for
 from ptmrg.runs.scan import models_of
 from ptmrg.states.peps import PEPS
 from ptmrg.support.aliases import Json
 
-MODELS = "tfim (or ising), xy, heisenberg, xxz, j1j2, jq, or a model's .toml or .json file."
+MODELS = f"{', '.join(BUILT_IN)}, or a model's .toml or .json file."
 
 
 def numbers(words: Sequence[str] | None) -> list[Json] | None:

@@ -30,5 +30,7 @@ def own_sectors(state: PEPS | None, model: Model, twist: float) -> list[float]:
     if state is None or not (origin := origin_of(state)) or origin.sector is None:
         return []
     same_frame = hamiltonian_for(state, model).frame == origin.frame
-    same_kind = sector_kind(recorded_model(state), origin.twist) is sector_kind(model, twist)
+    same_kind = sector_kind(recorded_model(state), origin.twist, origin.frame) is sector_kind(
+        model, twist, origin.frame
+    )
     return [origin.sector] if same_frame and same_kind else []

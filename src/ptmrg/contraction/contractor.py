@@ -10,7 +10,7 @@ import abc
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self, cast
 
 import autograd.numpy as anp
 import numpy as np
@@ -21,7 +21,7 @@ from ptmrg.contraction.guard import LARGEST_CHI
 from ptmrg.errors import InputError
 from ptmrg.lattice import Lattice, Sites
 from ptmrg.networks.double_layer import DoubleLayer
-from ptmrg.operators.terms import PairSum, Shape, Terms, by_kind, width
+from ptmrg.operators.terms import PairSum, Shape, Terms, width
 from ptmrg.support.aliases import Traced
 from ptmrg.support.checkpoints import differentiable_map
 from ptmrg.support.remote import remote_map
@@ -225,8 +225,7 @@ def transposed(
     layer: DoubleLayer, terms: Terms, lattice: Lattice
 ) -> tuple[DoubleLayer, Terms, Lattice]:
     """The same contraction with rows and columns exchanged."""
-    pairs, sums = by_kind(terms)
-    turned: Terms = [x.transposed() for x in pairs] or [x.transposed() for x in sums]
+    turned = cast(Terms, [term.transposed() for term in terms])
     return layer.transposed(), turned, lattice.transposed()
 
 

@@ -16,15 +16,17 @@ from autograd.tracer import getval
 import symtn as st
 from ptmrg.contraction.contractor import Contraction, Contractor, Job
 from ptmrg.errors import ContractionError
-from ptmrg.lattice import ORIGIN, Lattice, Sites, sign_at
+from ptmrg.lattice import ORIGIN, Lattice, Sites, mirror
 from ptmrg.mirrors import Mirrors
 from ptmrg.networks.double_layer import DoubleLayer
+from ptmrg.operators.matrices import exchanged
 from ptmrg.operators.terms import LocalTerm, PairSum, Shape, Terms
 from ptmrg.support.aliases import Traced
 from ptmrg.support.tensors import rescaled
 
 # A state this far below its two factors is what rounding leaves of zero.
 _CANCELLED = 1e-10
+_MOST_COLUMNS, _MOST_ROWS = 4, 6
 
 
 def _beside(left: st.Tensor, right: st.Tensor) -> st.Tensor:
@@ -35,8 +37,17 @@ def _closed(left: st.Tensor, right: st.Tensor) -> st.Tensor:
     return st.fuse(st.einsum("suldr,SUrDl->sSuUdD", left, right), [[0, 1], [2, 3], [4, 5]])
 
 
+def _stacked(rows: Sequence[st.Tensor]) -> st.Tensor:
+    """Rows [s, u, d] one below the other, as [s, t, ..., u, d]."""
+    found = rows[0]
+    for row in rows[1:]:
+        own = "stw"[: found.ndim - 2]
+        found = st.einsum(f"{own}um,xmd->{own}xud", found, row)
+    return found
+
+
 def _halves(tensor: st.Tensor, columns: int, rows: int) -> tuple[st.Tensor, st.Tensor]:
-    """ψ[first row, second row, other rows] in two factors, [·, ·, u, d] and [·, d, u]."""
+    """The upper and the lower rows, each with an axis for every row and then [u, d]."""
     if tensor.symmetry == st.U1:  # the other sublattice holds the conjugate
         pair = _beside(tensor, tensor.conj())
         row = _closed(pair, pair)
@@ -45,21 +56,24 @@ def _halves(tensor: st.Tensor, columns: int, rows: int) -> tuple[st.Tensor, st.T
         site = st.flip(tensor, [3, 4])
         pair = _beside(site, site)
         row = below = _closed(pair, pair if columns == 4 else site)
-    two = st.einsum("sum,tmd->stud", row, below)
-    return two, st.fuse(two, [[0, 1], 2, 3]) if rows == 4 else row
+    each, count = [row, below] * 3, rows - rows // 2
+    upper = _stacked(each[:count])
+    return upper, upper if rows == 4 else _stacked(each[count:rows])
 
 
 def state_vector(tensor: st.Tensor, lattice: Lattice) -> Traced:
-    """ψ for sides of 3 or 4, as a dense array with an axis for each row."""
-    columns, rows = lattice.shape
-    halves = _halves(tensor, columns, rows)
-    psi = st.einsum("stud,xdu->stx", *halves)
-    net, upper, lower = map(st.norm, st.stop_gradient((psi, *halves)))
-    if not net > _CANCELLED * upper * lower:
+    """ψ for a torus of up to 4×6, as a dense array with an axis for each row."""
+    (columns, rows), dim = lattice.shape, tensor.shape[0]
+    if columns > _MOST_COLUMNS:
+        psi = anp.reshape(state_vector(mirror(tensor), lattice.transposed()), [dim] * lattice.sites)
+        order = np.arange(lattice.sites).reshape(columns, rows).T.ravel().tolist()
+        return anp.reshape(anp.transpose(psi, order), [dim**columns] * rows)
+    upper, lower = _halves(tensor, columns, rows)
+    psi = st.tensordot(upper, lower, ([-2, -1], [-1, -2]))
+    net, *sizes = map(st.norm, st.stop_gradient((psi, upper, lower)))
+    if not net > _CANCELLED * math.prod(sizes):
         raise ContractionError(f"the state vanishes on {lattice}")
     spin, alternates = tensor.legs[0], tensor.symmetry == st.U1
-    if rows == 4:
-        psi = st.split(psi, 2, psi.legs[:2])
     # A fused leg sorts its states by charge, so each row takes its own order back.
     legs = [
         tuple(spin.dual if alternates and (x + y) % 2 else spin for x in range(columns))
@@ -100,17 +114,13 @@ def _placements(term: LocalTerm | PairSum, lattice: Lattice, group: Mirrors) -> 
     if not isinstance(term, PairSum):
         return {term.sites: 1.0}
     weights: dict[Sites, float] = defaultdict(float)
+    symmetric = np.array_equal(term.matrix, exchanged(term.matrix))
     for pair in list(itertools.product(*map(range, lattice.shape)))[1:]:
         x, y = lattice.shortest(*pair)
-        images = (image for end in ((x, y), (-x, -y)) for image in group.offsets(end))
-        weights[ORIGIN, max(images)] += sign_at(term.wave, (x, y)) / lattice.sites
+        ends = [(x, y), (-x, -y)][: 1 + symmetric]
+        images = (image for end in ends for image in group.offsets(end))
+        weights[ORIGIN, max(images)] += term.weight((x, y)) / lattice.sites
     return weights
-
-
-def _numbers(sites: Sites, lattice: Lattice) -> tuple[int, ...]:
-    """The place of each site in the state vector. The first is (0, 0), and has the place 0."""
-    columns, rows = lattice.shape
-    return tuple(x % columns + columns * (y % rows) for x, y in sites)
 
 
 class _Overlaps:
@@ -124,7 +134,7 @@ class _Overlaps:
     def _bra_with(self, job: Job) -> Traced:
         lattice, layer = self._lattice, job.layer
         placed = [
-            (weight * layer.ordered(term.matrix, term.count), _numbers(sites, lattice))
+            (weight * layer.ordered(term.matrix, term.count), tuple(map(lattice.number, sites)))
             for term in job.terms
             for sites, weight in _placements(term, lattice, layer.group & lattice.mirrors).items()
         ]
@@ -144,6 +154,12 @@ class _Overlaps:
         return Contraction(norm, numerator, self._log)
 
 
+def _half_entries(ket: st.Tensor, lattice: Lattice) -> int:
+    columns, rows = lattice.shape if lattice.columns <= _MOST_COLUMNS else lattice.shape[::-1]
+    spin, D = ket.shape[:2]
+    return int((spin ** (rows - rows // 2) * D**2) ** columns)
+
+
 @dataclass(frozen=True)
 class StateVector(Contractor):
     label = "exact state vector"
@@ -153,10 +169,10 @@ class StateVector(Contractor):
     @staticmethod
     def reaches(ket: st.Tensor, lattice: Lattice) -> bool:
         """Whether it takes about a second or less."""
-        if max(lattice.columns, lattice.rows) > 4:
+        short, long = sorted((lattice.columns, lattice.rows))
+        if short > _MOST_COLUMNS or long > _MOST_ROWS:
             return False
-        spin, D = ket.shape[:2]
-        return (spin * D) ** (2 * lattice.columns) <= 2**24 and spin**lattice.sites <= 2**21
+        return _half_entries(ket, lattice) <= 2**24 and ket.shape[0] ** lattice.sites <= 2**21
 
     def contract(self, layer: DoubleLayer, terms: Terms, lattice: Lattice) -> Contraction:
         return self.contract_all([Job(layer, terms)], lattice)[0]
@@ -170,6 +186,6 @@ class StateVector(Contractor):
 
     def array_bytes(self, layer: DoubleLayer, lattice: Lattice, gradient: bool) -> float:
         ket = layer.given
-        spin, D = ket.shape[:2]
-        largest = max((spin * D) ** (2 * lattice.columns), spin**lattice.sites) * ket.dtype.itemsize
+        entries = max(_half_entries(ket, lattice), ket.shape[0] ** lattice.sites)
+        largest = entries * ket.dtype.itemsize
         return (7 if gradient else 4) * (1 if ket.symmetry == st.Trivial else 0.5) * largest

@@ -7,14 +7,14 @@ import cmath
 import numpy as np
 
 from ptmrg.errors import FileFormatError, whole_number
-from ptmrg.operators.spin import MOST_SPIN_STATES
+from ptmrg.operators.spaces import MOST_CELL_STATES
 from ptmrg.states.peps import LARGEST_D
 from ptmrg.support.aliases import Json
 
 
 def checked_shape(spin_states: Json, D: Json) -> tuple[int, ...]:
     """The shape of A[s, u, l, d, r], checked before anything of that size is made."""
-    spin_states = whole_number("the number of spin states", spin_states, 2, MOST_SPIN_STATES)
+    spin_states = whole_number("the number of spin states", spin_states, 2, MOST_CELL_STATES)
     return (spin_states, *[whole_number("D", D, 1, LARGEST_D)] * 4)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ptmrg.errors import FileFormatError, whole_number
 from ptmrg.files.entries import array_of, as_list, checked_shape, parsed_entry
 from ptmrg.files.reading import keyed, lowered
-from ptmrg.operators.spin import MOST_SPIN_STATES
+from ptmrg.operators.spaces import MOST_CELL_STATES
 from ptmrg.states.peps import LARGEST_D
 from ptmrg.support.aliases import Json, Record
 from ptmrg.support.names import known_name
@@ -56,7 +56,7 @@ def _shape(table: Record) -> tuple[int, ...]:
         raise FileFormatError(f"dims is {dims!r:.40}, and a PEPS tensor has a spin and four bonds")
     if table.get("physdim", spin) != spin or any(table.get("auxdim", D) != D for D in bonds):
         raise FileFormatError(f"dims is {dims!r:.40}, which physDim or auxDim contradicts")
-    spin = whole_number("the number of spin states", spin, 1, MOST_SPIN_STATES)
+    spin = whole_number("the number of spin states", spin, 1, MOST_CELL_STATES)
     return (spin, *(whole_number("D", D, 1, LARGEST_D) for D in bonds))
 
 

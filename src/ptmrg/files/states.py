@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import functools
+import math
 from dataclasses import replace
 
 import numpy as np
 
 import symtn as st
-from ptmrg.errors import FileFormatError, InputError, whole_number
+from ptmrg.errors import FileFormatError, InputError, finite_number, whole_number
 from ptmrg.files.arrays import numpy_array
 from ptmrg.files.entries import array_of, as_list, checked_shape
 from ptmrg.files.peps_torch import is_peps_torch, peps_torch_array
 from ptmrg.files.reading import decode, keyed, lowered, naming, parse_json, read_bytes, versioned
 from ptmrg.files.stored import state_path
-from ptmrg.lattice import Lattice
+from ptmrg.lattice import CHECKERBOARD, Lattice
 from ptmrg.measurement.conservation import checked_sector, checked_twist
 from ptmrg.mirrors import Mirrors
 from ptmrg.models.model import hamiltonian_of, require_fit, settings_of
 from ptmrg.models.registry import model_from_settings
-from ptmrg.operators.frame import BASES, ROTATIONS, Frame
+from ptmrg.operators.frame import Frame, bases_of, rotations_of
+from ptmrg.operators.spaces import Clock, LocalSpace
+from ptmrg.operators.spiral import Spiral, checked_pitch, direction_of, require_steps
 from ptmrg.states.ansatz import USUAL, Ansatz, checked_pattern, is_complex
 from ptmrg.states.document import STATE_FORMAT, STATE_VERSION, tensor_document
 from ptmrg.states.grading import GROUPS, Grading
@@ -30,27 +33,45 @@ from ptmrg.support.names import known_name
 from ptmrg.support.writing import PathLike
 
 _KEYS = ("symmetry", "spin_states", "charges", "total_charge", "entries")
-_ORIGIN = ("model", "basis", "rotation", "L", "sector", "twist")
+_ORIGIN = ("model", "basis", "rotation", "L", "sector", "twist", "pitch", "pitch_axis")
 
 
 def state_document(state: PEPS, *, origin: bool = True) -> Record:
     return tensor_document(state.tensor, grading_of(state), state.origin if origin else None)
 
 
+def _spiral(given: Record, space: LocalSpace) -> Spiral | None:
+    if not (keys := given.keys() & {"pitch", "pitch_axis"}):
+        return None
+    if len(keys) < 2:
+        raise FileFormatError("a spiral needs both of the keys pitch and pitch_axis")
+    axis, pitch = given["pitch_axis"], checked_pitch(given["pitch"])
+    require_steps(space, pitch)
+    if not isinstance(axis, list) or isinstance(space.site, Clock):
+        return Spiral(direction_of(known_name("pitch_axis", axis, space.generators())), pitch)
+    vector = [finite_number("an entry of pitch_axis", x) for x in axis]
+    if len(vector) != 3 or abs(math.hypot(*vector) - 1) > 1e-12:
+        raise FileFormatError(f"pitch_axis must be x, y, z or a unit vector, not {axis!r:.60}")
+    return Spiral((vector[0], vector[1], vector[2]), pitch)
+
+
 def _origin(fields: Record, spin_states: int, pattern: str) -> Origin | None:
     if not (given := {key: fields[key] for key in _ORIGIN if fields.get(key) is not None}):
         return None
-    keyed(given, f"a state with the key {next(iter(given))!r}", _ORIGIN[:-2], _ORIGIN)
+    keyed(given, f"a state with the key {next(iter(given))!r}", _ORIGIN[:4], _ORIGIN)
     settings = given["model"]
     model = model_from_settings({"name": settings} if isinstance(settings, str) else settings)
-    if (wanted := hamiltonian_of(model).space.dim) != spin_states:
-        raise FileFormatError(f"the state has {spin_states} spin states, and its model {wanted}")
+    if (space := hamiltonian_of(model).space).dim != spin_states:
+        raise FileFormatError(f"the state has {spin_states} spin states, and its model {space.dim}")
     frame = Frame(
-        spin_states,
-        known_name("basis", given["basis"], BASES),
-        known_name("rotation", given["rotation"], ROTATIONS),
+        space,
+        known_name("basis", given["basis"], bases_of(space)),
+        known_name("rotation", given["rotation"], rotations_of(space)),
         pattern,
+        _spiral(given, space),
     )
+    if frame.spiral and (frame.turned or pattern != CHECKERBOARD):
+        raise FileFormatError("a state with a pitch has neither a rotation nor stripes")
     lattice, sector = Lattice.of(given["L"]), given.get("sector")
     require_fit(model, frame, lattice)
     twist = checked_twist(model, lattice, given.get("twist", 0))

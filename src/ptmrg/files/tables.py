@@ -35,6 +35,7 @@ _FIRST = ("model", "L", "Ly", "twist", "D", "sector", "chi", "energy", "error")
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 _PREFIX = "model_"
 _KINDS = {"total_spin": "spin", "total_sz": "sz", "parity": "parity"}
+_KINDS |= {"total_number": "number", "total_charge": "charge"}
 _PARITIES = {"even": 0, "odd": 1}
 _COUPLINGS = {"j_2": "j2", "j2_j1": "j2", "jz": "delta", "j_z": "delta", "anisotropy": "delta"}
 _COUPLINGS |= dict.fromkeys(("lambda", "gamma", "transverse_field"), "field")

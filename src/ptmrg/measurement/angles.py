@@ -41,8 +41,12 @@ class Angles:
         self._parts, self._width, self._invariant = parts, width(terms) or 1.0, invariant
         self._log = max(part.found.log_scale for part in parts)
         scales = np.array([p.sign * math.exp(p.found.log_scale - self._log) for p in parts])
-        self._norms = anp.array([part.found.norm for part in parts]) * scales
-        self._numerators = anp.array([p.found.numerator * bool(p.terms) for p in parts]) * scales
+        # The network of angle 0 may be the only real one, and autograd needs one type for all.
+        one = np.ones((), np.result_type(*(getval(part.found.norm) for part in parts)))
+        self._norms = anp.array([part.found.norm * one for part in parts]) * scales
+        self._numerators = (
+            anp.array([p.found.numerator * (one * bool(p.terms)) for p in parts]) * scales
+        )
 
     def _factors(self, sector: Sector) -> tuple[np.ndarray, np.ndarray]:
         """Of the norms, and of the numerators."""

@@ -12,11 +12,13 @@ import numpy as np
 from ptmrg.errors import ResourceError, whole_number
 from ptmrg.lattice import ORIGIN, Lattice, Sites, Size
 from ptmrg.measurement.conservation import checked_sector, checked_twist
-from ptmrg.measurement.sectors import Parity, Sector, TotalSpin
+from ptmrg.measurement.sectors import Cyclic, Sector, TotalSpin
 from ptmrg.models.hamiltonian import Hamiltonian
 from ptmrg.models.model import Model, hamiltonian_of
-from ptmrg.operators.matrices import ZERO_ENTRY, cleaned, product, real_if_possible
+from ptmrg.operators.matrices import product, rounded_off
+from ptmrg.operators.spaces import Spin
 from ptmrg.operators.spin import spin_matrices
+from ptmrg.operators.spiral import generator_along
 from ptmrg.operators.terms import around_torus, local_term
 from ptmrg.support.memory import GIB, memory_limit
 
@@ -41,15 +43,13 @@ class _Basis:
         """The sum of the couplings over all sites, from this basis to the `image`."""
         from scipy.sparse import csr_array
 
-        (columns, rows), dim = self._lattice.shape, self._dim
+        lattice, dim = self._lattice, self._dim
         shape = len(image.states), len(self.states)
         row_of = np.full(dim**self._lattice.sites, -1)
         row_of[image.states] = np.arange(shape[0])
-        found = csr_array(shape)
-        for (sites, matrix), x, y in itertools.product(
-            couplings.items(), range(columns), range(rows)
-        ):
-            places = [dim ** ((x + dx) % columns + (y + dy) % rows * columns) for dx, dy in sites]
+        found, cells = csr_array(shape), list(np.ndindex(lattice.shape))
+        for (sites, matrix), (x, y) in itertools.product(couplings.items(), cells):
+            places = [dim ** lattice.number((x + dx, y + dy)) for dx, dy in sites]
             # What each row of the matrix adds to a state's number.
             parts = np.array(list(np.ndindex(*[dim] * len(sites)))) @ places
             digits = [self.states // place % dim for place in places]
@@ -62,14 +62,11 @@ class _Basis:
         return found
 
 
-def _in_eigenbasis(hamiltonian: Hamiltonian, spin: np.ndarray) -> Couplings:
-    """The couplings in the basis where that spin component is diagonal, its highest value first."""
-    vectors = np.linalg.eigh(spin)[1][:, ::-1]
+def _in_basis(hamiltonian: Hamiltonian, vectors: np.ndarray) -> Couplings:
     found = {}
     for sites, matrix in hamiltonian.couplings.items():
         change = product([vectors] * len(sites))
-        turned = change.conj().T @ matrix @ change
-        found[sites] = real_if_possible(cleaned(turned, ZERO_ENTRY * np.abs(turned).max()))
+        found[sites] = rounded_off(change.conj().T @ matrix @ change)
     return found
 
 
@@ -116,19 +113,19 @@ def _levels(
     """Total energies, without the Hamiltonian's constant."""
     dim, couplings = hamiltonian.space.dim, hamiltonian.couplings
     states = np.arange(dim**lattice.sites)
-    # How many steps each state lies below the one whose spins all point up.
-    lowered = sum(states // dim**site % dim for site in range(lattice.sites))
     inside, raising = np.full(len(states), True), None
-    if isinstance(sector, Parity):
-        couplings = _in_eigenbasis(hamiltonian, spin_matrices(dim)[hamiltonian.frame.along("z")])
-        inside = np.equal(lowered % 2, sector.value)
-    elif sector:
-        couplings = _in_eigenbasis(hamiltonian, hamiltonian.conserved_spin)
-        inside = np.equal(lowered, sector.top - sector.value)
+    if sector:
+        charges, vectors = np.linalg.eigh(generator_along(hamiltonian.space, sector.axis))
+        charges, couplings = charges[::-1], _in_basis(hamiltonian, vectors[:, ::-1])
+        total = sum(charges[states // dim**cell % dim] for cell in range(lattice.sites))
+        if isinstance(sector, Cyclic):
+            spins = isinstance(hamiltonian.space.site, Spin)
+            total = np.rint(sector.top - total if spins else total) % sector.order
+        inside &= np.isclose(total, sector.value)
     basis = _Basis(lattice, dim, states[inside])
     _require_memory(couplings, count := len(basis.states), lattice, levels)
     if isinstance(sector, TotalSpin):  # its states with Sᶻ = S are those that S⁺ annihilates
-        above = _Basis(lattice, dim, states[np.equal(lowered, sector.top - sector.value - 1)])
+        above = _Basis(lattice, dim, states[np.isclose(total, sector.value + 1)])
         raising = basis.matrix({(ORIGIN,): 2 * np.triu(spin_matrices(dim)["x"])}, above)
         count -= len(above.states)
     bound = lattice.sites * sum(float(np.linalg.norm(m, 2)) for m in couplings.values())
@@ -165,7 +162,7 @@ def exact_levels(
     hamiltonian, lattice = hamiltonian_of(model), Lattice.of(L)
     levels, dim = whole_number("levels", levels, 1, MOST_LEVELS), hamiltonian.space.dim
     if lattice.sites * math.log2(dim) > math.log2(MOST_STATES):
-        most = int(math.log2(MOST_STATES) / math.log2(dim))
+        most = int(math.log2(MOST_STATES) / math.log2(hamiltonian.space.site.dim))
         raise ResourceError(
             f"exact diagonalisation reaches {most} such sites, and {lattice} has more"
         )

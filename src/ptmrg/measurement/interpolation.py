@@ -33,7 +33,7 @@ from ptmrg.contraction.winding.phases import Phase
 from ptmrg.contraction.winding.torus import Expansion, TorusSum
 from ptmrg.errors import ContractionError
 from ptmrg.lattice import Lattice
-from ptmrg.measurement.sectors import Parity, Sector
+from ptmrg.measurement.sectors import Cyclic, Sector
 from ptmrg.networks.double_layer import DoubleLayer
 from ptmrg.operators.terms import Terms
 
@@ -174,7 +174,7 @@ def _sampled(nodes: Sequence[Node], sites: int, angles: np.ndarray, checking: bo
 
 def fine_rule(sector: Sector, highest: float) -> tuple[np.ndarray, np.ndarray]:
     """Angles from 0 to π and their weights, fine enough for any state on the sector's torus."""
-    panels = math.ceil(16 + 2 * math.sqrt(sector.sites) * (sector.frame.dim - 1) + highest)
+    panels = math.ceil(16 + 2 * math.sqrt(sector.cells) * sector.span + highest)
     half = math.pi / panels / 2
     angles = (half * (2 * np.arange(panels)[:, None] + 1 + _GAUSS[0])).ravel()
     return angles, np.tile(half * _GAUSS[1], panels) * sector.density(angles)
@@ -244,10 +244,11 @@ class Interpolation:
             settled=all(node.torus.converged for node in nodes),
         )
 
-    def _parity(self) -> Expanded:
-        angles, weights = self.sector.nodes(2)
-        nodes = [node for node in self._nodes(list(angles), [self.method.chi] * 2) if node]
-        if not nodes:
+    def _cyclic(self) -> Expanded:
+        angles, weights = self.sector.nodes(self.sector.exact_count)
+        every = self._nodes(list(angles), [self.method.chi] * len(angles))
+        kept = [node is not None for node in every]
+        if not (nodes := [node for node in every if node]):
             raise ContractionError(f"the state vanishes on {self.lattice}")
         phases = [self.lattice.sites * x.torus.turn + math.pi * (x.sign < 0) for x in nodes]
         samples = Samples(
@@ -255,7 +256,7 @@ class Interpolation:
             np.array([node.torus.values for node in nodes]),
             np.array([node.torus.winding for node in nodes]),
         )
-        found = self._result(nodes, angles[: len(nodes)], weights[: len(nodes)], samples)
+        found = self._result(nodes, angles[kept], weights[kept], samples)
         return found.with_more({}, found.settled)
 
     def _anchored(self, nodes: Sequence[Node], anchor: TorusSum) -> list[Node]:
@@ -346,7 +347,7 @@ class Interpolation:
         return result.with_more(doubts, whole and beside <= _MOST_IMAGE * main)
 
     def projected(self) -> Expanded:
-        return self._parity() if isinstance(self.sector, Parity) else self._continuous()
+        return self._cyclic() if isinstance(self.sector, Cyclic) else self._continuous()
 
 
 def _joined(*parts: Samples) -> Samples:

@@ -13,7 +13,6 @@ import numpy as np
 import symtn as st
 from ptmrg import defaults
 from ptmrg.contraction.winding.closure import Winding
-from ptmrg.lattice import Lattice
 from ptmrg.measurement import methods
 from ptmrg.measurement.accuracy import Accuracy
 from ptmrg.measurement.energy import Measurement, measurement_of
@@ -84,13 +83,13 @@ def _by_expansion(
 
 
 def _gaps(
-    lattice: Lattice,
+    setting: Setting,
     sectors: Sequence[float],
     energies: Sequence[Estimate],
     differences: Sequence[Estimate],
 ) -> list[Gap | None]:
     """The `differences` from the lowest energy have their own error bars, which may be smaller."""
-    levels, sites, base = [], lattice.sites, _lowest(energies)
+    levels, sites, base = [], setting.sites, _lowest(energies)
     for sector, own, difference in zip(sectors, energies, differences, strict=True):
         level = Level(sector=sector, energy=sites * own.value, error=sites * own.error)
         fair = difference.reliable and energies[base].reliable and own is not energies[base]
@@ -98,7 +97,7 @@ def _gaps(
             gap = Gap(sites * (own.value - energies[base].value), sites * difference.error)
             level = replace(level, own_gaps={sectors[base]: gap})
         levels.append(level)
-    return gaps_above_lowest(levels, lattice.label)
+    return gaps_above_lowest(levels, setting.lattice.label)
 
 
 def _with_gap(
@@ -138,7 +137,7 @@ def measure_sectors(
     if not quiet:
         worst, problem = max(zip(energies, projected, strict=True), key=lambda x: x[0].error)
         methods.warn_about(worst, accuracy, ket, problem)
-    gaps = _gaps(first.lattice, order, energies, differences)
+    gaps = _gaps(first, order, energies, differences)
     measured = {
         sector: _with_gap(state, setting, energy, gap, began)
         for sector, setting, energy, gap in zip(order, settings, energies, gaps, strict=True)

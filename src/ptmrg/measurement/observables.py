@@ -8,17 +8,19 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, Unpack, cast
+from typing import Unpack, cast
 
 import numpy as np
 
-from ptmrg.errors import InputError, whole_number
-from ptmrg.lattice import LARGEST_L, ORIGIN, RIGHT, Sites, Size
+from ptmrg.errors import InputError, ResourceError, whole_number
+from ptmrg.lattice import LARGEST_L, ORIGIN, RIGHT, Offset, Sites, Size, opposite
 from ptmrg.measurement.observer import ObservableKeywords, Observation, Observer, place_and_options
 from ptmrg.models.model import Model, named_couplings
 from ptmrg.models.sums import with_values
-from ptmrg.models.terms import Term, summands_of
+from ptmrg.models.terms import Term, cells_of, summands_of
+from ptmrg.operators.matrices import on_some, total
 from ptmrg.operators.parsing import Operator, operator_matrix
+from ptmrg.operators.spaces import LocalSpace
 from ptmrg.operators.terms import Shape
 from ptmrg.states.peps import PEPS
 from ptmrg.support.names import known_name
@@ -27,49 +29,70 @@ from ptmrg.support.names import known_name
 _INFINITE_DISTANCE = 10
 # What is left of a unit operator that others already span.
 _SPANNED = 1e-9
+_MOST_STATES = 64  # of a density matrix, each of whose entries is a contraction
 
 
-class _Sites(NamedTuple):
-    sublattices: tuple[int, ...]
-    offsets: Sites = (ORIGIN, RIGHT)
+def _first_site(observer: Observer, sublattice: int) -> Offset:
+    return observer.frame.first_site(whole_number("sublattice", sublattice, 0, 1))
 
 
-def _sites(count: int, offset: Sequence[int] | None, sublattice: int, observer: Observer) -> _Sites:
+def _sites(count: int, offset: Sequence[int] | None, sublattice: int, observer: Observer) -> Sites:
     """One or two sites, at an offset that can be contracted."""
-    first = whole_number("sublattice", sublattice, 0, 1)
+    x, y = _first_site(observer, sublattice)
     if count == 1:
         if offset is not None:
             raise InputError("an offset needs two sites")
-        return _Sites((first,))
+        return ((x, y),)
     offset = RIGHT if offset is None else offset
     if not isinstance(offset, Sequence | np.ndarray) or len(offset) != 2:
         raise InputError(f"an offset is (columns, rows), not {offset!r}")
-    shortest = observer.lattice.shortest(*offset)
-    if shortest == ORIGIN:
+    dx, dy = observer.lattice.shortest(*offset)
+    if (dx, dy) == ORIGIN:
         raise InputError(f"the offset {tuple(offset)} must lead to another site")
-    return _Sites(observer.frame.sublattices((ORIGIN, shortest), first), (ORIGIN, shortest))
+    return (x, y), (x + dx, y + dy)
 
 
-def _placed(observer: Observer, term: Term, sublattice: int) -> tuple[np.ndarray, _Sites]:
-    """The matrix of a user's term, and its sites as seen from the first of them."""
+def _placed(observer: Observer, term: Term, sublattice: int) -> tuple[np.ndarray, Sites]:
+    """The matrix of a user's term, and its cells."""
     (term,) = with_values([term], named_couplings(observer.model))
-    sites, first = tuple(term.sites), whole_number("sublattice", sublattice, 0, 1)
-    offsets = tuple((x - sites[0][0], y - sites[0][1]) for x, y in sites)
+    dx, dy = _first_site(observer, sublattice)
     matrix = np.sum(summands_of(term, observer.space), 0)
-    return matrix, _Sites(observer.frame.sublattices(sites, first), offsets)
+    return matrix, tuple((x + dx, y + dy) for x, y in cells_of(term))
 
 
-def _values(
-    observer: Observer, operators: Sequence[tuple[np.ndarray, _Sites]]
+def _offsets(sites: Sites) -> Sites:
+    return tuple((x - sites[0][0], y - sites[0][1]) for x, y in sites)
+
+
+def _complex_values(
+    observer: Observer, operators: Sequence[tuple[np.ndarray, Sites]]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Expectation values and errors; real unless some imaginary part escapes the symmetry."""
-    groups = []
-    for matrix, sites in operators:
-        turned = observer.frame.rotated(matrix, sites.sublattices)
-        groups += [[observer.term(part, sites.offsets)] for part in (turned, -1j * turned)]
+    """Of operators in the basis of the PEPS; real unless an imaginary part escapes the symmetry."""
+    groups = [
+        [observer.term(part, _offsets(sites))]
+        for matrix, sites in operators
+        for part in (matrix, -1j * matrix)
+    ]
     values, errors = observer.estimates(groups)
     real = not any(term.matrix.any() for (term,) in groups[1::2])
     return values[::2] if real else values.view(complex), np.hypot(errors[::2], errors[1::2])
+
+
+def _values(
+    observer: Observer, operators: Sequence[tuple[np.ndarray, Sites]]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same of the user's operators."""
+    return _complex_values(observer, [(observer.frame.rotated(m, x), x) for m, x in operators])
+
+
+def _on_cells(matrix: np.ndarray, space: LocalSpace) -> np.ndarray:
+    """An operator on one site stands for its mean over a cell."""
+    if space.sites > 1 and len(matrix) > space.site.dim:
+        raise InputError(
+            "a cell has several sites, so name the operator's own in a Term, as in "
+            'Term("S.S", [(0, 0, 0), (0, 0, 1)])'
+        )
+    return total([matrix] * space.sites) / space.sites
 
 
 def expectation(
@@ -90,7 +113,9 @@ def expectation(
         As for `measure`, `sector` and `twist` included.
     operator
         A name such as "Sz", "Sx Sx" or "S.S", a sum of names such as {"S+ S-": 0.5, "S- S+": 0.5},
-        or a matrix with the highest Sᶻ first. Or a `Term`, or a list of terms to add up.
+        or a matrix with the highest Sᶻ first. Or a `Term`, or a list of terms to add up. In a cell
+        of several sites, an operator on one site gives the mean over them, and any other needs a
+        `Term`.
     offset
         From the first of two sites to the second; (1, 0) by default.
     sublattice
@@ -124,7 +149,8 @@ def expectation_of(
             raise InputError("a Term has its own sites, so leave out the offset")
         placed = [_placed(observer, cast(Term, term), sublattice) for term in terms]
     else:
-        matrix = operator_matrix(cast(Operator, operator), observer.space)
+        matrix = operator_matrix(cast(Operator, operator), observer.space.site)
+        matrix = _on_cells(matrix, observer.space)
         count = 1 if len(matrix) == observer.dim else 2
         placed = [(matrix, _sites(count, offset, sublattice, observer))]
     values, errors = _values(observer, placed)
@@ -142,6 +168,8 @@ def magnetization(
 ) -> Observation:
     """The order parameter per site: ⟨σᶻ⟩ for the Ising model, else the (staggered) spin.
 
+    For bosons it is |⟨b⟩|. For a clock it is |⟨X⟩| or |⟨Z⟩|, whichever the symmetry changes.
+
     Parameters
     ----------
     state, model, L, **options
@@ -152,7 +180,8 @@ def magnetization(
     Returns
     -------
     Observation
-        One axis gives a signed value, and several the length of the vector. A state that keeps
+        One axis gives a signed value, and several the length of the vector, as a mean over the
+        sites of a cell. In a spiral it is the length of the part that turns. A state that keeps
         the symmetry, as a projected one does, has none; see `structure_factor`.
 
     Examples
@@ -169,13 +198,22 @@ def magnetization(
 def magnetization_of(
     observer: Observer, axes: str | None = None, staggered: bool | None = None
 ) -> Observation:
-    order, (wave,) = observer.order(axes), observer.waves(staggered, None)
-    # A component is either staggered or uniform, as the rotation turns it or not.
-    weights = [order.unit * (observer.frame.wave_of(axis) == wave) for axis in order.axes]
-    spins = [w * observer.frame.spin(axis) for w, axis in zip(weights, order.axes, strict=True)]
-    values, errors = observer.estimates([[observer.term(spin)] for spin in spins])
-    value = values[0] if len(values) == 1 else np.linalg.norm(values)
-    return observer.observation(value, np.linalg.norm(errors))
+    order, (momentum,) = observer.order(axes), observer.momenta(staggered, None)
+    parts, count = order.parts(observer.space), observer.space.sites
+    rows = [parts]
+    if len(parts) > 1 and count > 1:  # the sites of a cell may point in any directions
+        units = np.eye(count, dtype=int) * count
+        rows = [order._replace(signs=tuple(unit)).parts(observer.space) for unit in units]
+    waves = [observer.frame.harmonics(part).get(momentum, 0 * part) for row in rows for part in row]
+    values, errors = _complex_values(observer, [(wave, (ORIGIN,)) for wave in waves])
+    # A spiral is a wave and its opposite, and each holds half of the square.
+    share = 1 if momentum == opposite(momentum) else math.sqrt(2)
+    if len(values) == 1 and share == 1:
+        return observer.observation(values[0].real, errors[0])
+    value, error = (
+        np.linalg.norm(x.reshape(len(rows), -1), axis=1).mean() for x in (values, errors)
+    )
+    return observer.observation(share * value, share * error)
 
 
 def correlation(
@@ -187,6 +225,7 @@ def correlation(
     connected: bool = False,
     max_distance: int | None = None,
     along: str = "x",
+    site: int = 0,
     **options: Unpack[ObservableKeywords],
 ) -> Observation:
     """⟨A(0) B(r)⟩ along an axis, as an array whose index is the distance r.
@@ -203,6 +242,8 @@ def correlation(
         By default L // 2, and 10 on the infinite lattice.
     along
         "x" or "y".
+    site
+        Which site of each cell, if a cell has several. Distances then count cells.
 
     Returns
     -------
@@ -216,7 +257,7 @@ def correlation(
     [0.75, -0.25, 0.25, -0.25]
     """
     observer = Observer(state, *place_and_options(model, L, options, "correlation"))
-    return correlation_of(observer, operator, connected, max_distance, along)
+    return correlation_of(observer, operator, connected, max_distance, along, site)
 
 
 def correlation_of(
@@ -225,44 +266,48 @@ def correlation_of(
     connected: bool = False,
     max_distance: int | None = None,
     along: str = "x",
+    site: int = 0,
 ) -> Observation:
-    matrix, dim = operator_matrix(operator, observer.space), observer.dim
+    space, dim = observer.space, observer.dim
+    matrix, site = (
+        operator_matrix(operator, space.site),
+        whole_number("site", site, 0, space.sites - 1),
+    )
     observer.first.require_shape(Shape.ALONG_AXIS)
-    matrix = np.kron(matrix, matrix) if len(matrix) == dim else matrix
+    matrix = np.kron(matrix, matrix) if len(matrix) == space.site.dim else matrix
+    matrix = on_some(matrix, [site, space.sites + site], 2 * space.sites)
     down = known_name("direction", along, "xy") == "y"
     half = int(min((observer.lattice.rows if down else observer.lattice.columns) / 2, LARGEST_L))
     if max_distance is None:
         max_distance = _INFINITE_DISTANCE if observer.lattice.infinite else half
     distances = np.arange(whole_number("max_distance", max_distance, 0, half) + 1)
     pair = matrix.reshape((dim,) * 4)
-    operators = [(np.einsum("abbd->ad", pair), _Sites((0,)))]
     offsets = tuple((0, r) if down else (r, 0) for r in distances.tolist())
-    operators += [
-        (matrix, _Sites(observer.frame.sublattices((ORIGIN, x)), (ORIGIN, x))) for x in offsets[1:]
-    ]
+    operators: list[tuple[np.ndarray, Sites]] = [(np.einsum("abbd->ad", pair), (ORIGIN,))]
+    operators += [(matrix, (ORIGIN, x)) for x in offsets[1:]]
     if connected:
-        density, blur = _density(observer, _Sites((0,)))
+        density, blur = _density(observer, (ORIGIN,))
     values, errors = _values(observer, operators)
     if connected:
-        bases = [observer.frame.unitary([side]) for side in (0, 1)]
+        bases = [observer.frame.unitary((x,)) for x in offsets]
         sides = [basis.conj().T @ density @ basis for basis in bases]
         means = np.array([np.sum(np.kron(sides[0], side).T * matrix) for side in sides])
-        values = values - np.real_if_close(means, 1000)[[*observer.frame.sublattices(offsets)]]
+        values = values - np.real_if_close(means, 1000)
         # The trace norm of a density matrix's error is at most √dim times the Euclidean one.
         spoilt = np.sqrt(dim) * np.linalg.norm(blur)
         errors = errors + np.linalg.norm(matrix, 2) * spoilt * (2 + spoilt)
     return observer.observation(values, errors)
 
 
-def _visible_basis(observer: Observer, sites: _Sites) -> list[np.ndarray]:
+def _visible_basis(observer: Observer, sites: Sites) -> list[np.ndarray]:
     """Orthonormal Hermitian operators, the identity first, that span what symmetry leaves."""
-    dim, size = observer.dim, observer.dim ** len(sites.sublattices)
+    dim, size = observer.dim, observer.dim ** len(sites)
     basis = [np.eye(size) / math.sqrt(size)]
     for row, column in itertools.combinations_with_replacement(range(size), 2):
         for phase in (1, 1j):
             unit = np.zeros((size, size), complex)
             unit[row, column] = phase
-            seen = observer.term(unit, sites.offsets).matrix
+            seen = observer.term(unit, _offsets(sites)).matrix
             if size == dim:
                 seen = np.einsum("stSt->sS", seen.reshape((dim,) * 4))
             seen = seen - sum(known * np.vdot(known, seen).real for known in basis)
@@ -271,10 +316,10 @@ def _visible_basis(observer: Observer, sites: _Sites) -> list[np.ndarray]:
     return basis
 
 
-def _density(observer: Observer, sites: _Sites) -> tuple[np.ndarray, np.ndarray]:
+def _density(observer: Observer, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
     """The density matrix in the basis of the PEPS, and the error of each entry."""
     basis = _visible_basis(observer, sites)
-    values, errors = observer.estimates([[observer.term(x, sites.offsets)] for x in basis])
+    values, errors = observer.estimates([[observer.term(x, _offsets(sites))] for x in basis])
     return np.tensordot(values, basis, 1), np.tensordot(errors, np.abs(basis), 1)
 
 
@@ -295,7 +340,8 @@ def density_matrix(
     state, model, L, **options
         As for `measure`, `sector` and `twist` included.
     sites
-        1 or 2. Two sites are ordered as by `np.kron`.
+        1 or 2. Two sites are ordered as by `np.kron`. If a cell has several sites, this counts
+        whole cells.
     offset, sublattice
         As for `expectation`.
 
@@ -312,7 +358,12 @@ def density_matrix(
     """
     observer = Observer(state, *place_and_options(model, L, options, "density_matrix"))
     where = _sites(whole_number("sites", sites, 1, 2), offset, sublattice, observer)
+    if (size := observer.dim ** len(where)) > _MOST_STATES:
+        raise ResourceError(
+            f"a density matrix of {size} states needs too many contractions; the limit is "
+            f"{_MOST_STATES}, so measure the terms that you need with expectation"
+        )
     density, blur = _density(observer, where)
-    basis = observer.frame.unitary(where.sublattices)
+    basis = observer.frame.unitary(where)
     unrotated = np.real_if_close(basis.conj().T @ density @ basis)
     return observer.observation(unrotated, np.abs(basis).T @ blur @ np.abs(basis))

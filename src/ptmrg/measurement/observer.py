@@ -19,9 +19,10 @@ from ptmrg.lattice import (
     RIGHT,
     STRIPES,
     UNIFORM,
+    Momentum,
     Sites,
     Size,
-    Wave,
+    momentum_of,
 )
 from ptmrg.measurement.accuracy import Accuracy
 from ptmrg.measurement.ladder import Estimate
@@ -132,22 +133,25 @@ class Observer:
 
     def order(self, axes: str | None) -> Order:
         """The model's order parameter, with the user's changes."""
-        order = self._setting.hamiltonian.order
+        order, known = self._setting.hamiltonian.order, list(self.space.components())
         if axes is not None:
             letters = axes.lower() if isinstance(axes, str) else ""
-            if not letters or len(set(letters) & set("xyz")) != len(letters):
-                raise InputError(f"axes holds each of x, y and z at most once, not {axes!r}")
+            if not letters or len(set(letters) & set(known)) != len(letters):
+                names = f"{', '.join(known[:-1])} and {known[-1]}"
+                raise InputError(f"axes holds each of {names} at most once, not {axes!r}")
             order = order._replace(axes=letters)
         return order
 
-    def waves(self, staggered: bool | None, pattern: str | None) -> list[Wave]:
-        """The order's signs between neighbours. Stripes have two, and the result is their mean."""
+    def momenta(self, staggered: bool | None, pattern: str | None) -> list[Momentum]:
+        """Those of the order. Stripes have two, and the result is their mean."""
         if staggered is not None:
             if not isinstance(staggered, bool | np.bool_):
                 raise InputError(f"staggered must be True or False, not {staggered!r}")
             if pattern is not None:
                 raise InputError("staggered and pattern both name the order; give one of them")
             pattern = CHECKERBOARD if staggered else "uniform"
+        elif pattern is None and self.frame.spiral:
+            return [self.frame.spiral.pitch]
         elif pattern is None:
             pattern = self.frame.pattern if self._setting.hamiltonian.order.staggered else "uniform"
         name = known_name("pattern", pattern, (*PATTERNS, "stripes", "uniform"))
@@ -155,7 +159,7 @@ class Observer:
         if not all(map(self.lattice.fits, waves)):
             kind = "staggered order" if name == CHECKERBOARD else f"the pattern {name}"
             raise InputError(f"{kind} needs an even L, not {self.lattice.label}")
-        return waves
+        return list(map(momentum_of, waves))
 
     def term(self, matrix: np.ndarray, sites: Sites = (ORIGIN, RIGHT)) -> LocalTerm:
         """The Hermitian part of an operator, in the basis of the PEPS, that symmetry leaves.

@@ -61,10 +61,9 @@ def on_planes(
     def packed(angle: float, kets: Sequence[st.Tensor]) -> Traced:
         network = networks(kets[0], angle)
         # A complex state has a real network at angle 0, and the results need one type.
-        return method.per_site(network.layer, network.terms, lattice).packed() + np.zeros(
-            1, ket.dtype
-        )
+        return method.per_site(network.layer, network.terms, lattice).packed() + zero
 
+    zero = np.zeros(1, np.result_type(ket.dtype, sector.between(STEP)))
     nodes = GRID[: _count(networks, ket, lattice, sector, method)]
     found = list(
         map(Contraction.unpacked, differentiable_map(packed, list(nodes), [ket], keep=True))

@@ -16,15 +16,14 @@ from ptmrg.contraction.ring.closure import RingClosure
 from ptmrg.contraction.winding.closure import Winding
 from ptmrg.contraction.winding.evidence import PLANE
 from ptmrg.contraction.winding.plane import PlaneAlone
-from ptmrg.lattice import Lattice, Wave, times
+from ptmrg.lattice import Lattice, Momentum, shifted
 from ptmrg.measurement.angles import Angles, Part
 from ptmrg.measurement.interpolation import GRID, Interpolation, Rotated
 from ptmrg.measurement.plane_sectors import on_planes
 from ptmrg.measurement.problem import Problem
-from ptmrg.measurement.sectors import Parity, Sector, TotalSz, parity, state_parity
+from ptmrg.measurement.sectors import Cyclic, Sector, TotalSz, parity, state_parity
 from ptmrg.networks.double_layer import DoubleLayer
 from ptmrg.operators.matrices import exchange_symmetric
-from ptmrg.operators.spin import spin_matrices
 from ptmrg.operators.terms import LocalTerm, Pair, Terms, by_kind, local_terms, width
 from ptmrg.support.remote import remote_map
 from ptmrg.support.threads import own_threads
@@ -73,43 +72,46 @@ class Projected(Problem):
             return [replace(term, matrix=self._turned(term, angle)) for term in local]
         # The rotation mixes components that the sublattices share with ones that they reverse.
         sums = by_kind(self.varying)[1]
-        signed: dict[Wave, np.ndarray] = defaultdict(lambda: np.zeros(sums[0].matrix.shape))
+        parts: dict[Momentum, np.ndarray] = defaultdict(lambda: np.zeros(sums[0].matrix.shape))
         for term in sums:
-            for before, part in sector.frame.by_wave(term.matrix):
+            for before, part in sector.frame.by_sublattice(term.matrix):
                 turned = sector.operator(sector.conserving(part, (0, 0)), (0, 0), angle)
-                for after, piece in sector.frame.by_wave(turned):
-                    wave = times(term.wave, times(before, after))
-                    signed[wave] = signed[wave] + piece
-        return [replace(sums[0], matrix=matrix, wave=wave) for wave, matrix in signed.items()]
+                for after, piece in sector.frame.by_sublattice(turned):
+                    momentum = shifted(term.momentum, shifted(before, after))
+                    parts[momentum] = parts[momentum] + piece
+        return [replace(sums[0], matrix=matrix, momentum=k) for k, matrix in parts.items()]
 
     def _layer(self, ket: st.Tensor, angle: float) -> tuple[DoubleLayer, float]:
         between = self.sector.between(angle)
-        if ket.symmetry == st.Trivial:
+        if ket.symmetry == st.Trivial or np.iscomplexobj(between):
             return self.layer(ket, between), 1.0
         # The product of all Z only gives this state a sign. It makes the rotation a reflection,
         # whose matrix is symmetric, so that exchanging bra and ket still yields blocks.
-        sign = (-1.0) ** state_parity(ket, self.sector.sites)
+        sign = (-1.0) ** state_parity(ket, self.sector.cells)
         return self.layer(ket, between @ parity(len(between))), sign
+
+    def _is_complex(self, ket: st.Tensor) -> bool:
+        """Whether the rotated networks are."""
+        return bool(self._layer(ket, 1.0)[0].dtype.kind == "c")
 
     def _shared(self, ket: st.Tensor) -> bool:
         """Whether the character can wait until the sum. A real network drops imaginary parts."""
         real = not any(np.iscomplexobj(term.matrix) for term in self.varying)
-        return self._invariant and (
-            real or self.sector.keeps_real or self._layer(ket, 1.0)[0].dtype.kind == "c"
-        )
+        return self._invariant and (real or self.sector.keeps_real or self._is_complex(ket))
 
     def serves_others(self, ket: st.Tensor) -> bool:
         """Whether its contractions, and its number of angles, do for lower sectors too."""
-        return self._shared(ket) and ket.dtype.kind != "c"
+        return self._shared(ket) and ket.dtype.kind != "c" and not self._is_complex(ket)
 
     def _distance(self, ket: st.Tensor, rough: Contractor) -> float:
         """From the sector to those that the state holds most of, or about."""
-        if self._layer(ket, 1.0)[0].dtype.kind != "c":
+        if not self._is_complex(ket):
             return abs(self.sector.value)
-        dim = self.sector.frame.dim
-        spin = Pair(exchange_symmetric(np.kron(spin_matrices(dim)["y"], np.eye(dim))))
-        mean = Problem([spin], self.lattice, mirrors=self.mirrors).contract(ket, rough).value
-        return abs(self.sector.frame.y_sign * mean * self.sector.sites - self.sector.value)
+        charge = Pair(
+            exchange_symmetric(np.kron(self.sector.charge, np.eye(self.sector.frame.dim)))
+        )
+        mean = Problem([charge], self.lattice, mirrors=self.mirrors).contract(ket, rough).value
+        return abs(mean * self.sector.cells - self.sector.value)
 
     def _parts(self, ket: st.Tensor, contractor: Contractor) -> list[Part]:
         if self.memory is not None and contractor in self.memory:
@@ -142,7 +144,7 @@ class Projected(Problem):
         return Interpolation(networks, self.lattice, self.sector, self.baseline, apart, method)
 
     def on(self, lattice: Lattice) -> Problem:
-        return replace(self, lattice=lattice, sector=replace(self.sector, sites=lattice.sites))
+        return replace(self, lattice=lattice, sector=replace(self.sector, cells=lattice.sites))
 
     @property
     def networks(self) -> int:
@@ -159,7 +161,7 @@ class Projected(Problem):
         found: Contraction
         if isinstance(contractor, Winding):
             found = self._interpolation(ket, contractor).projected()
-        elif isinstance(contractor, PlaneAlone) and not isinstance(self.sector, Parity):
+        elif isinstance(contractor, PlaneAlone) and not isinstance(self.sector, Cyclic):
             found = on_planes(self._rotated, ket, self.lattice, self.sector, contractor)
         else:
             angles = Angles(self._parts(ket, contractor), self.varying, self._shared(ket))

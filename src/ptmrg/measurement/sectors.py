@@ -1,7 +1,8 @@
 """The sectors of a model's symmetry, and the sums of rotations that project on them.
 
 A rotation about the tensor's y axis is real, and the same on both sublattices. So every network
-⟨ψ|R(θ)|ψ⟩ keeps the tensor's mirrors, and is real if the tensor is.
+⟨ψ|R(θ)|ψ⟩ keeps the tensor's mirrors, and is real if the tensor is. A rotation about another axis
+makes the network complex.
 """
 
 from __future__ import annotations
@@ -17,9 +18,14 @@ from numpy.polynomial import legendre
 
 import symtn as st
 from ptmrg.operators.frame import Frame
-from ptmrg.operators.matrices import real_if_possible
+from ptmrg.operators.matrices import real_if_possible, rounded_off, total
+from ptmrg.operators.spaces import Spin
 from ptmrg.operators.spin import rotation, spin_matrices
+from ptmrg.operators.spiral import Direction, generator_along
 from ptmrg.states.grading import neutral_entries
+
+REAL_SZ = 1
+"""A real state holds Sᶻ and −Sᶻ alike, and too little of any beyond this."""
 
 # Where the weight that a quadrature misses is looked up: the mean square of the spin, or about.
 _SPREADS = np.geomspace(1e-3, 1e4, 400)[:, None]
@@ -30,11 +36,13 @@ def parity(dim: int) -> np.ndarray:
     return np.diag((-1.0) ** np.arange(dim))
 
 
-def _conserving(matrix: np.ndarray, generator: np.ndarray) -> np.ndarray:
-    """The part of `matrix` that commutes with `generator`, whose eigenvalues differ by integers."""
-    values, vectors = np.linalg.eigh(generator)
-    inside = vectors.conj().T @ matrix @ vectors * (np.abs(values[:, None] - values) < 0.5)
-    return vectors @ inside @ vectors.conj().T
+def _conserving(matrix: np.ndarray, charge: np.ndarray, order: int | None = None) -> np.ndarray:
+    """The part of `matrix` that keeps a charge with steps of 1, or keeps it modulo the `order`."""
+    values, vectors = np.linalg.eigh(charge)
+    steps = np.rint(values[:, None] - values)
+    inside = vectors.conj().T @ matrix @ vectors * ((steps % order if order else steps) == 0)
+    found = vectors @ inside @ vectors.conj().T
+    return found if np.iscomplexobj(matrix) else rounded_off(found)
 
 
 @dataclass(frozen=True)
@@ -46,15 +54,27 @@ class Sector(abc.ABC):
 
     value: float
     frame: Frame
-    sites: int
+    cells: int
+    axis: Direction
+    """That of the conserved charge, in the user's axes."""
 
     kind: ClassVar[str]
     title: ClassVar[str]
 
     @property
+    def span(self) -> int:
+        """The difference between the largest and the smallest charge of one cell."""
+        return self.frame.space.sites * (self.frame.space.site.dim - 1)
+
+    @property
     def top(self) -> float:
         """The largest spin that the torus has."""
-        return self.sites * (self.frame.dim - 1) / 2
+        return self.cells * self.span / 2
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The lowest and the highest value that sectors of its kind have on its torus."""
+        return self.top % 1, self.top
 
     @property
     def exact_count(self) -> int:
@@ -85,13 +105,13 @@ class Sector(abc.ABC):
         """Whether a real state is still real after projection."""
         return True
 
-    def between(self, angle: float) -> np.ndarray:
-        return rotation(spin_matrices(self.frame.dim)["y"], angle).real
+    @property
+    def charge(self) -> np.ndarray:
+        """What generates the rotations on one cell, in the basis of the PEPS."""
+        return real_if_possible(self.frame.rotated(generator_along(self.frame.space, self.axis)))
 
-    def generator(self, axis: str, sublattices: Sequence[int]) -> np.ndarray:
-        """The total spin of some sites along the tensor's `axis`."""
-        users = self.frame.along(axis)
-        return self.frame.total(users, sublattices) * self.frame.axes[users][1]
+    def between(self, angle: float) -> np.ndarray:
+        return rounded_off(rotation(self.charge, angle))
 
     def multiplicity(self) -> float:
         """What makes the weights of all sectors add up to the norm."""
@@ -111,6 +131,15 @@ class TotalSpin(Sector):
     """For a state with Sᶻ = 0, which needs one angle of the three. It stays at Sᶻ = 0."""
 
     kind, title = "spin", "total spin"
+
+    @property
+    def charge(self) -> np.ndarray:
+        return spin_matrices(self.frame.dim)["y"]
+
+    def generator(self, axis: str, sublattices: Sequence[int]) -> np.ndarray:
+        """The total spin of some sites along the tensor's `axis`."""
+        users = self.frame.along(axis)
+        return total([self.frame.spin(users, x) for x in sublattices]) * self.frame.axes[users][1]
 
     def nodes(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         cosines, weights = legendre.leggauss(count)
@@ -153,33 +182,102 @@ class TotalSpin(Sector):
 
 
 class TotalSz(Sector):
-    """The total of the one spin component that the model conserves, along the tensor's y."""
+    """The total of the one spin component that the model conserves."""
 
     kind, title = "sz", "total Sz"
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return -self.top, self.top
+
+    @property
+    def exact_count(self) -> int:
+        return int(max(abs(end - self.value) for end in self.limits)) // 2 + 1
 
     def nodes(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         return np.pi * (np.arange(count) + 0.5) / count, np.full(count, 1 / count)
 
     def character(self, angle: np.ndarray) -> np.ndarray:
-        return real_if_possible(np.exp(1j * self.frame.y_sign * self.value * angle))
+        return real_if_possible(np.exp(1j * self.value * angle))
 
     def conserving(self, matrix: np.ndarray, sublattices: Sequence[int]) -> np.ndarray:
-        part = _conserving(matrix, self.generator("y", sublattices))
-        return part if np.iscomplexobj(matrix) else part.real
+        return _conserving(matrix, total([self.charge] * len(sublattices)))
 
     @property
     def keeps_real(self) -> bool:
-        return not self.value
+        return not self.charge.imag.any() or not (self.value or self.charge.real.any())
+
+    @property
+    def far(self) -> bool:
+        """Whether a state that is free to choose its charge is likely to hold too little of it."""
+        return abs(self.value) > REAL_SZ
 
 
-class Parity(Sector):
-    """0 is even and 1 is odd under the product of all Z."""
+class Number(TotalSz):
+    kind, title = "number", "boson number"
 
-    kind, title = "parity", "parity"
-    exact_count = 2
+    @property
+    def top(self) -> float:
+        return self.cells * self.span
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return 0, self.top
+
+    @property
+    def far(self) -> bool:
+        return True
+
+
+class Cyclic(Sector):
+    """The total charge modulo the `order`, as of a clock."""
+
+    kind, title = "charge", "charge"
+
+    @property
+    def order(self) -> int:
+        return self.frame.space.site.dim
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return 0, self.order - 1
+
+    @property
+    def exact_count(self) -> int:
+        return self.order // 2 + 1
+
+    @property
+    def charge(self) -> np.ndarray:
+        """A spin's is counted downwards from its largest value, so that it is whole."""
+        own = super().charge
+        spins = isinstance(self.frame.space.site, Spin)
+        return self.span / 2 * np.eye(len(own)) - own if spins else own
 
     def nodes(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        return np.array([0, np.pi]), np.full(2, 0.5)
+        steps = np.arange(self.exact_count)
+        return math.tau * steps / self.order, np.where(2 * steps % self.order, 2, 1) / self.order
+
+    def character(self, angle: np.ndarray) -> np.ndarray:
+        return np.exp(1j * self.value * angle) if self.order > 2 else np.cos(self.value * angle)
+
+    def conserving(self, matrix: np.ndarray, sublattices: Sequence[int]) -> np.ndarray:
+        return _conserving(matrix, total([self.charge] * len(sublattices)), self.order)
+
+    @property
+    def keeps_real(self) -> bool:
+        step = self.between(math.tau / self.order)
+        return not self.charge.imag.any() or not (2 * self.value % self.order or step.imag.any())
+
+
+class Parity(Cyclic):
+    """0 is even and 1 is odd: the number of bosons, or of steps below the largest spin."""
+
+    kind, title = "parity", "parity"
+    order = 2
+
+
+class SpinParity(Parity):
+    """That of single spins under the product of all Z, which the tensor's own charges may fix."""
 
     def character(self, angle: np.ndarray) -> np.ndarray:
         return np.cos((self.value + self.shift) % 2 * angle)
@@ -187,12 +285,7 @@ class Parity(Sector):
     @property
     def shift(self) -> int:
         """What the turned sites add to the parity, where the turn reverses their Z."""
-        return (
-            self.frame.reverses(self.frame.along("z"))
-            * (self.sites // 2)
-            * (self.frame.dim - 1)
-            % 2
-        )
+        return self.frame.reverses(self.frame.along("z")) * (self.cells // 2) * self.span % 2
 
     def conserving(self, matrix: np.ndarray, sublattices: Sequence[int]) -> np.ndarray:
         return matrix * neutral_entries("z2", self.frame.dim, sublattices)

@@ -97,7 +97,7 @@ class Setting:
             hamiltonian = self.hamiltonian
             if isinstance(sector, TotalSz):
                 hamiltonian, field = hamiltonian.field_apart
-                slope = field / sector.sites
+                slope = field / sector.cells
             terms = hamiltonian.terms_for(mirrors, self.lattice)
         elif local := local_terms(terms):
             terms = folded([around_torus(term, self.lattice) for term in local], mirrors)
@@ -124,6 +124,11 @@ class Setting:
             sector=self.sector_value,
             twist=self.twist,
         )
+
+    @property
+    def sites(self) -> int:
+        """All that the torus has, in all of its cells."""
+        return self.lattice.sites * self.hamiltonian.space.sites
 
     @property
     def sector_value(self) -> float | None:

@@ -1,7 +1,8 @@
-"""The structure factor at the ordering wave vector, and the squared order parameter."""
+"""The static structure factor, and the squared order parameter."""
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Unpack
@@ -9,7 +10,7 @@ from typing import Unpack
 import numpy as np
 
 from ptmrg.errors import InputError
-from ptmrg.lattice import Size, Wave, times
+from ptmrg.lattice import AT_REST, Momentum, Size, opposite, shifted
 from ptmrg.measurement.observer import (
     PAIR_SENSITIVITY,
     ObservableKeywords,
@@ -18,7 +19,8 @@ from ptmrg.measurement.observer import (
     place_and_options,
 )
 from ptmrg.models.model import Model
-from ptmrg.operators.terms import PairSum
+from ptmrg.operators.matrices import exchanged, rounded_off
+from ptmrg.operators.terms import PairSum, Terms
 from ptmrg.states.peps import PEPS
 
 
@@ -29,7 +31,8 @@ class StructureFactor(Observation):
     Attributes
     ----------
     m_squared, m_squared_error
-        The squared order parameter m²(L) = S(Q) / N.
+        The squared order parameter m²(L) = S(Q) / N. A spiral has equal peaks at Q and at −Q, so
+        at its own pitch both are counted, unless you name the `momentum`.
 
     Examples
     --------
@@ -51,6 +54,7 @@ def structure_factor(
     axes: str | None = None,
     staggered: bool | None = None,
     pattern: str | None = None,
+    momentum: tuple[int, int] | None = None,
     **options: Unpack[ObservableKeywords],
 ) -> StructureFactor:
     """The structure factor at the wave vector Q of the state's order, or of another.
@@ -61,10 +65,13 @@ def structure_factor(
         As for `measure`, `sector` included, on a torus. `tolerance` applies to m².
     axes, staggered
         The spin components to sum, and whether Q is (π, π) or 0. Both default to the model's
-        order parameter, in the state's pattern.
+        order parameter, in the state's pattern or spiral. The sites of a cell count with the signs
+        that they have in the model's order, and at the position of their cell.
     pattern
         In place of `staggered`: "checkerboard", "uniform", "columns" for (π, 0), "rows" for
         (0, π), or "stripes" for the mean of those two.
+    momentum
+        In place of both: any Q of the torus, in units of 2π/L along each axis.
 
     Returns
     -------
@@ -79,7 +86,27 @@ def structure_factor(
     (25.5, 0.255)
     """
     observer = Observer(state, *place_and_options(model, L, options, "structure_factor"))
-    return structure_factor_of(observer, axes, staggered, pattern)
+    return structure_factor_of(observer, axes, staggered, pattern, momentum)
+
+
+def _pair_sums(
+    observer: Observer, parts: list[np.ndarray], momenta: list[Momentum]
+) -> list[PairSum]:
+    """A frame that turns the spins shifts each of their harmonics to a momentum of its own."""
+    sums: dict[Momentum, np.ndarray] = defaultdict(lambda: np.zeros((observer.dim**2,) * 2))
+    for part, momentum in itertools.product(parts, momenta):
+        for k, wave in observer.frame.harmonics(part).items():
+            pair, own = np.kron(wave.conj().T, wave) / len(momenta), shifted(momentum, k)
+            if own > opposite(own):
+                pair, own = exchanged(pair), opposite(own)
+            # Of exp(ik·r) the cosine meets the Hermitian part, and the sine meets the rest.
+            odd = (pair - pair.conj().T) / 2j * (own != opposite(own))
+            sums[own] = sums[own] + (pair + pair.conj().T) / 2 - odd
+    return [
+        PairSum(rounded_off(matrix), k, sensitivity=PAIR_SENSITIVITY)
+        for k, matrix in sums.items()
+        if matrix.any()
+    ]
 
 
 def structure_factor_of(
@@ -87,22 +114,27 @@ def structure_factor_of(
     axes: str | None = None,
     staggered: bool | None = None,
     pattern: str | None = None,
+    momentum: object = None,
 ) -> StructureFactor:
-    if observer.lattice.infinite:
+    if (lattice := observer.lattice).infinite:
         raise InputError("the structure factor diverges on the infinite lattice; use magnetization")
-    order, waves = observer.order(axes), observer.waves(staggered, pattern)
-    frame, sites = observer.frame, observer.lattice.sites
-    sums: dict[Wave, np.ndarray] = defaultdict(lambda: np.zeros((observer.dim**2,) * 2))
-    for axis in order.axes:
-        for wave in waves:
-            # The sublattice rotation already staggers the components that it turns.
-            sums[times(wave, frame.wave_of(axis))] += frame.pair(axis, 0).real / len(waves)
-    pairs = [PairSum(order.unit**2 * m, x, sensitivity=PAIR_SENSITIVITY) for x, m in sums.items()]
-    squares = np.sum([frame.spin(axis) @ frame.spin(axis) for axis in order.axes], 0)
-    own = observer.term(order.unit**2 * squares.real / sites)
-    value, error = map(np.sum, observer.estimates([[own], pairs]))
+    if momentum is None:
+        momenta = observer.momenta(staggered, pattern)
+    elif staggered is None and pattern is None:
+        momenta = [lattice.momentum(momentum)]
+    else:
+        raise InputError("momentum, staggered and pattern each name Q; give one of them")
+    parts = observer.order(axes).parts(observer.space)
+    squares = observer.frame.harmonics(np.sum([part @ part for part in parts], 0))[AT_REST]
+    groups: list[Terms] = [
+        [observer.term(squares / lattice.sites)],
+        _pair_sums(observer, parts, momenta),
+    ]
+    value, error = map(np.sum, observer.estimates(groups))
+    peaks = 1 if momentum is not None or momenta[0] == opposite(momenta[0]) else 2
+    sites = lattice.sites * observer.space.sites
     return StructureFactor(
-        m_squared=float(value),
-        m_squared_error=float(error),
+        m_squared=float(peaks * value),
+        m_squared_error=float(peaks * error),
         **vars(observer.observation(sites * value, sites * error)),
     )

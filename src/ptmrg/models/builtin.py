@@ -1,4 +1,4 @@
-"""The built-in models."""
+"""The built-in models of spins on the square lattice."""
 
 from __future__ import annotations
 
@@ -6,9 +6,8 @@ import dataclasses
 import math
 from dataclasses import dataclass
 
-from ptmrg.errors import finite_number
 from ptmrg.models.hamiltonian import Order
-from ptmrg.models.model import QUIET, Definition, Model
+from ptmrg.models.model import QUIET, Definition, Model, make_floats
 from ptmrg.models.terms import ALONG_X, ALONG_Y, DIAGONALS, ON_SITE, Term
 from ptmrg.operators.parsing import Operator
 from ptmrg.operators.spaces import Spin, checked_spin
@@ -16,11 +15,6 @@ from ptmrg.operators.spaces import Spin, checked_spin
 
 def _bonds(operator: Operator, jy: float) -> list[Term]:
     return [Term(operator, ALONG_X), Term(operator, ALONG_Y, jy)]
-
-
-def _make_floats(model: Model, *names: str) -> None:
-    for name in names:
-        object.__setattr__(model, name, finite_number(name, getattr(model, name)))
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,7 +45,7 @@ class XXZ(Model):
     jy: float = dataclasses.field(default=1.0, kw_only=True, metadata=QUIET)
 
     def __post_init__(self) -> None:
-        _make_floats(self, "delta", "field", "jy")
+        make_floats(self, "delta", "field", "jy")
         object.__setattr__(self, "spin", checked_spin(self.spin))
 
     @property
@@ -144,7 +138,7 @@ class J1J2(Model):
     j3: float = dataclasses.field(default=0.0, kw_only=True, metadata=QUIET)
 
     def __post_init__(self) -> None:
-        _make_floats(self, "j2", "jy", "j3")
+        make_floats(self, "j2", "jy", "j3")
         object.__setattr__(self, "spin", checked_spin(self.spin))
 
     def _definition(self) -> Definition:
@@ -178,7 +172,7 @@ class TransverseIsing(Model):
     jy: float = dataclasses.field(default=1.0, kw_only=True, metadata=QUIET)
 
     def __post_init__(self) -> None:
-        _make_floats(self, "field", "longitudinal", "jy")
+        make_floats(self, "field", "longitudinal", "jy")
 
     def _definition(self) -> Definition:
         fields = Term({"X": -self.field, "Z": -self.longitudinal}, ON_SITE)
@@ -206,16 +200,10 @@ class JQ(Model):
     q: float = 1.0
 
     def __post_init__(self) -> None:
-        _make_floats(self, "j", "q")
+        make_floats(self, "j", "q")
 
     def _definition(self) -> Definition:
         two_singlets = {"S.S S.S": 1, "S.S I I": -1 / 4, "I I S.S": -1 / 4, "I": 1 / 16}
         pairings = [(0, 0), (1, 0), (0, 1), (1, 1)], [(0, 0), (0, 1), (1, 0), (1, 1)]
         terms = [*_bonds({"S.S": self.j}, 1.0), *(Term(two_singlets, x, -self.q) for x in pairings)]
         return Definition(Spin(), terms, Order("xyz", staggered=True), "xyz", "y")
-
-
-BUILT_IN: dict[str, type[Model]] = {
-    kind.name: kind for kind in (TransverseIsing, XY, Heisenberg, XXZ, J1J2, JQ)
-}
-ALIASES = {"ising": "tfim"}

@@ -13,17 +13,26 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ptmrg.errors import InputError
-from ptmrg.models.builtin import ALIASES, BUILT_IN
 from ptmrg.models.frames import Demands, choose_frame
 from ptmrg.models.hamiltonian import Hamiltonian, Order
 from ptmrg.models.model import QUIET, Definition, Model, hamiltonian_of, settings_of
-from ptmrg.models.patterns import order_beyond_patterns
+from ptmrg.models.names import ALIASES, BUILT_IN
+from ptmrg.models.products import classical_state
+from ptmrg.models.spirals import order_beyond_frames
 from ptmrg.models.sums import checked_couplings, checked_terms, term_record, with_values
 from ptmrg.models.terms import ALONG_X, ALONG_Y, DIAGONALS, ON_SITE, Term, standard_form
-from ptmrg.operators.frame import BASES, NO_ROTATION, ROTATIONS
-from ptmrg.operators.matrices import exchanged
+from ptmrg.operators.frame import BASES, NO_ROTATION, ROTATIONS, Frame, bases_of, rotations_of
+from ptmrg.operators.matrices import exchanged, on_some
 from ptmrg.operators.parsing import Operator, operator_matrix, plain_operator
-from ptmrg.operators.spaces import Spin, checked_spin
+from ptmrg.operators.spaces import (
+    Boson,
+    Clock,
+    LocalSpace,
+    Spin,
+    cell_of,
+    checked_space,
+    checked_spin,
+)
 from ptmrg.support.aliases import Record
 from ptmrg.support.names import known_name
 
@@ -50,7 +59,9 @@ def _checked_name(name: object) -> str:
     return CUSTOM if name.lower() == CUSTOM else name
 
 
-def _terms_of_keyword(keyword: str, operator: Operator, space: Spin) -> list[Term]:
+def _terms_of_keyword(keyword: str, operator: Operator, space: LocalSpace) -> list[Term]:
+    if space.sites > 1:
+        raise InputError(f"{keyword} cannot tell the sites of a cell apart; write it as terms")
     matrix, (sites, *others) = operator_matrix(operator, space), SHORT_FORMS[keyword]
     constant = np.array_equal(matrix, matrix[0, 0] * np.eye(len(matrix)))
     if len(matrix) != space.dim ** len(sites) and not constant:
@@ -69,9 +80,28 @@ def _terms_of_keyword(keyword: str, operator: Operator, space: Spin) -> list[Ter
     return terms
 
 
+def _order_of(hamiltonian: Hamiltonian) -> Order:
+    """The sites of a cell count with the signs that they have in the best product state."""
+    space, frame, axes = hamiltonian.space, hamiltonian.frame, "xyz"
+    if isinstance(space.site, Boson):
+        axes = "z" if frame.reverses("z") else "xy"
+    elif isinstance(space.site, Clock):
+        axes = "x" if hamiltonian.cyclic_axis == "z" else "z"
+    if space.sites == 1:
+        return Order(axes, frame.turned)
+    state, parts = classical_state(hamiltonian).states[0], Order(axes).parts(space.site)
+    matrices = [[on_some(x, [site], space.sites) for x in parts] for site in range(space.sites)]
+    moments = np.array(
+        [[np.vdot(state, frame.rotated(x) @ state).real for x in own] for own in matrices]
+    )
+    return Order(
+        axes, frame.turned, signs=tuple(-1 if x < 0 else 1 for x in (moments @ moments[0]).round(3))
+    )
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class CustomModel(Model):
-    """Your own Hamiltonian: a sum of `terms`, each repeated at every site.
+    """Your own Hamiltonian: a sum of `terms`, each repeated in every cell.
 
     A Hamiltonian that is not Hermitian is refused. One that the ansatz serves poorly gets a
     warning. Neither a constant nor the units change the frame or the symmetries.
@@ -80,8 +110,12 @@ class CustomModel(Model):
     ----------
     spin
         The length of each spin, from 1/2 to 7/2.
+    space
+        A `Boson` or a `Clock` on each site, in place of a spin.
+    cell
+        The number of sites that share one tensor. Together they have at most 16 states.
     terms
-        Each `Term` lies within a window of 3×2 or 2×3 sites, or is a pair along an axis.
+        Each `Term` lies within a window of 3×2 or 2×3 cells, or is a pair along an axis.
     couplings
         The value of each coupling that a term names. Flags and scan files can set them.
     name
@@ -109,6 +143,8 @@ class CustomModel(Model):
 
     name: str = field(default=CUSTOM, metadata=QUIET)
     spin: float = 0.5
+    space: Boson | Clock | None = field(default=None, metadata=QUIET)
+    cell: int = field(default=1, metadata=QUIET)
     site: Operator | None = None
     bond: Operator | None = None
     diagonal: Operator | None = None
@@ -122,23 +158,30 @@ class CustomModel(Model):
     def __post_init__(self) -> None:
         store = functools.partial(object.__setattr__, self)
         store("spin", checked_spin(self.spin))
+        if self.space is not None:
+            store("space", checked_space(self.space))
+            if self.spin != 0.5:
+                raise InputError(f"a site holds either a spin or a {self.space}; give one of them")
+        store("cell", (space := self._space()).sites)
         for keyword in SHORT_FORMS:
             given = getattr(self, keyword)
             empty = given is None or (isinstance(given, Mapping) and not given)
-            store(keyword, None if empty else plain_operator(given, Spin(self.spin)))
-        terms = checked_terms(() if self.terms is None else self.terms, Spin(self.spin))
+            store(keyword, None if empty else plain_operator(given, space.site))
+        terms = checked_terms(() if self.terms is None else self.terms, space)
         couplings = checked_couplings({} if self.couplings is None else self.couplings, terms)
         store("name", _checked_name(self.name))
         store("terms", terms or None)
         store("couplings", couplings or None)
         rotation = NO_ROTATION if self.rotation is None else self.rotation
-        rotation = known_name("rotation", rotation, ("auto", *sorted(ROTATIONS)))
-        basis = known_name("basis", self.basis, ("auto", *BASES))
-        given = Hamiltonian.of(Spin(self.spin), self._terms())
+        rotation = known_name("rotation", rotation, ("auto", *sorted(rotations_of(space))))
+        basis = known_name("basis", self.basis, ("auto", *bases_of(space)))
+        given = Hamiltonian.of(space, self._terms())
         if not (given.width or given.constant):
             raise InputError("a custom model needs some term that is not zero")
         demands = Demands(
-            bases=BASES if basis == "auto" else (basis,),
+            bases=(BASES if isinstance(space, Spin) else BASES[:1])
+            if basis == "auto"
+            else (basis,),
             rotations=ROTATIONS if rotation == "auto" else (rotation,),
         )
         if not (found := choose_frame(given, demands)):
@@ -149,21 +192,27 @@ class CustomModel(Model):
         # What was found becomes part of the settings, so saved states keep their meaning.
         store("rotation", found.frame.rotation)
         store("basis", found.frame.basis)
-        if reason := order_beyond_patterns(hamiltonian_of(self)):
+        if reason := order_beyond_frames(hamiltonian_of(self)):
             logger.warning(
                 "%s, which one tensor cannot describe; the energies of this model are upper "
                 "bounds, and may be poor ones",
                 reason,
             )
 
+    def _space(self) -> LocalSpace:
+        return cell_of(self.space or Spin(self.spin), self.cell)
+
     def _terms(self) -> list[Term]:
         given = {key: getattr(self, key) for key in SHORT_FORMS if getattr(self, key) is not None}
-        short = [x for item in given.items() for x in _terms_of_keyword(*item, Spin(self.spin))]
+        short = [x for item in given.items() for x in _terms_of_keyword(*item, self._space())]
         return short + with_values(self.terms or (), self.couplings or {})
 
     def _settings(self) -> Record:
         """Each named coupling stands beside the other keys, as those of a built-in model do."""
         settings = super()._settings()
+        if self.space:
+            settings["space"] = str(self.space)
+            del settings["spin"]
         if self.terms:
             settings["terms"] = [copy.deepcopy(term_record(term)) for term in self.terms]
         couplings = settings.pop("couplings", {})
@@ -173,9 +222,9 @@ class CustomModel(Model):
         return "the custom model" if self.name == CUSTOM else f"the model {self.name}"
 
     def _definition(self) -> Definition:
-        order = Order("xyz", staggered=self.rotation != NO_ROTATION)
-        frame = self.basis, str(self.rotation)
-        return Definition(Spin(self.spin), self._terms(), order, *frame, symmetric_by_default=False)
+        space, terms, frame = self._space(), self._terms(), (self.basis, str(self.rotation))
+        order = _order_of(Hamiltonian.of(space, terms).in_frame(Frame(space, *frame)))
+        return Definition(space, terms, order, *frame, symmetric_by_default=False)
 
     def __hash__(self) -> int:
         return hash(json.dumps(settings_of(self), sort_keys=True))

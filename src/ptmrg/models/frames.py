@@ -26,8 +26,10 @@ from ptmrg.models.products import (
     pair_gain,
     product_states,
 )
-from ptmrg.operators.frame import BASES, ROTATIONS, Frame
-from ptmrg.operators.matrices import exchange_symmetric
+from ptmrg.operators.frame import BASES, ROTATIONS, Frame, bases_of, rotations_of
+from ptmrg.operators.matrices import exchange_symmetric, total
+from ptmrg.operators.spaces import Spin
+from ptmrg.operators.spin import spin_matrices
 from ptmrg.operators.terms import Pair
 
 # These are in units of the terms' width. Product states whose energies are this close are alike:
@@ -89,7 +91,7 @@ def _noise(hamiltonian: Hamiltonian) -> float:
 def _energy_by_rotation(candidates: Sequence[Hamiltonian]) -> Callable[[Hamiltonian], float]:
     """The energy of the best uniform product state, which does not depend on the basis."""
     first = {each.frame.rotation: each for each in reversed(candidates)}
-    energies = {rotation: lowest_energy(each.all_terms) for rotation, each in first.items()}
+    energies = {rotation: lowest_energy(each) for rotation, each in first.items()}
     return lambda hamiltonian: energies[hamiltonian.frame.rotation]
 
 
@@ -100,8 +102,8 @@ def _turns_about_y(hamiltonian: Hamiltonian) -> bool:
 def _for_checkerboard(given: Hamiltonian, candidates: list[Hamiltonian]) -> list[Hamiltonian]:
     """Where a real tensor holds the best product state and its leading correlations."""
     trials, noise = list(map(_trial, best_of(candidates, lambda h: not h.real))), _noise(given)
-    unturned = given.in_frame(Frame(given.space.dim))
-    target = lowest_energy(unturned.all_terms, CHECKERBOARD_CELL)
+    unturned = given.in_frame(Frame(given.space))
+    target = lowest_energy(unturned, CHECKERBOARD_CELL)
     if reaching := [trial for trial in trials if trial.energy <= target + UNSETTLED]:
         trials = reaching
     else:
@@ -149,23 +151,37 @@ def _for_projection(candidates: list[Hamiltonian]) -> list[Hamiltonian]:
     """Where the neighbours' components along the tensor's z attract each other most."""
 
     def repulsion(hamiltonian: Hamiltonian) -> float:
-        both = hamiltonian.frame.pair(hamiltonian.frame.along("z"), 0)
+        space = hamiltonian.space
+        spin = total([spin_matrices(space.site.dim)["z"]] * space.sites)
+        both = np.kron(spin, spin)
         pairs = (term for term in hamiltonian.all_terms if isinstance(term, Pair))
         return sum(np.sum(pair.matrix * both).real for pair in pairs)
 
-    return best_of([h for h in candidates if h.rotates_about_y], repulsion)
+    found = [h for h in candidates if h.rotates_about_y]
+    # A cell's own order may be staggered, which its total spin does not show.
+    return best_of(found, lowest_energy if found and found[0].space.sites > 1 else repulsion)
+
+
+def _for_other_spaces(candidates: list[Hamiltonian]) -> list[Hamiltonian]:
+    """Bosons, clocks and cells are turned only if their classical order needs it."""
+    found = best_of(candidates, _energy_by_rotation(candidates), UNSETTLED)
+    found = best_of(best_of(found, lambda h: h.frame.turned), lambda h: not h.real)
+    return best_of(found, lambda h: -_trial(h).gain, _SIMILAR_GAIN) if found[1:] else found
 
 
 @functools.lru_cache(maxsize=256)
 def choose_frame(given: Hamiltonian, demands: Demands) -> Hamiltonian | None:
     """The Hamiltonian in the best frame that meets the demands, if one tensor can follow any."""
     frames = [
-        Frame(given.space.dim, basis, rotation, demands.pattern)
+        Frame(given.space, basis, rotation, demands.pattern)
         for basis, rotation in itertools.product(demands.bases, demands.rotations)
+        if basis in bases_of(given.space) and rotation in rotations_of(given.space)
     ]
     found = [each for each in map(given.in_frame, frames) if each.uniform]
     if demands.projected:
         found = _for_projection(found)
+    elif len(found) > 1 and not isinstance(given.space, Spin):
+        found = _for_other_spaces(found)
     elif len(found) > 1:
         found = (_for_checkerboard if demands.pattern == CHECKERBOARD else _for_stripes)(
             given, found
@@ -178,6 +194,8 @@ def with_default_symmetry(hamiltonian: Hamiltonian) -> Hamiltonian:
 
     A symmetric tensor would then spend half of D on a superposition of the broken states.
     """
+    if not hamiltonian.conserves("z2"):
+        return hamiltonian
     trial = _trial(hamiltonian)
-    lowest = trial.energy if hamiltonian.real else lowest_energy(hamiltonian.all_terms)
+    lowest = trial.energy if hamiltonian.real else lowest_energy(hamiltonian)
     return replace(hamiltonian, prefers_dense=bool(trial.symmetric_energy > lowest + UNSETTLED))

@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptmrg.lattice import Lattice, Sites
+from ptmrg.lattice import AT_REST, Lattice, Momentum, Sites
 from ptmrg.mirrors import MIRRORS, Mirrors
 from ptmrg.models.terms import ALONG_X, ALONG_Y, ON_SITE, Term, standard_form
 from ptmrg.operators.frame import Frame
 from ptmrg.operators.matrices import ZERO_ENTRY, cleaned, product, real_if_possible, total
-from ptmrg.operators.spaces import LocalSpace
-from ptmrg.operators.spin import rotation, spin_matrices
+from ptmrg.operators.spaces import Clock, LocalSpace, Spin
+from ptmrg.operators.spin import rotation
+from ptmrg.operators.spiral import Direction, direction_of, generator_along, unit_direction
 from ptmrg.operators.terms import LocalTerm, around_torus, folded, local_term, mirror_images, width
 from ptmrg.states.grading import neutral_entries
 
@@ -31,9 +32,15 @@ _USUAL_WIDTH = 2.0
 class Order(NamedTuple):
     """A model's order parameter."""
 
-    axes: str = "xyz"  # the user's spin components that it has
+    axes: str = "xyz"  # the user's components that it has
     staggered: bool = False  # in the frame's pattern
     unit: float = 1.0  # 2 for Pauli matrices
+    signs: tuple[int, ...] = (1,)  # of the sites within a cell
+
+    def parts(self, space: LocalSpace) -> list[np.ndarray]:
+        """Its Hermitian parts, each the mean over the sites of a cell."""
+        own = [part for axis in self.axes for part in space.components()[axis]]
+        return [total([self.unit * x * part for x in self.signs]) / space.sites for part in own]
 
 
 def _commutator(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -63,7 +70,7 @@ class Hamiltonian:
         field = parts.pop(ON_SITE, np.zeros((space.dim,) * 2))
         bonds = {x: parts.pop(x, 0) + total([field, field]) / 4 for x in (ALONG_X, ALONG_Y)}
         couplings = {sites: real_if_possible(m) for sites, m in (bonds | parts).items()}
-        return cls(space, couplings, Frame(space.dim), Order(), constant, noise)
+        return cls(space, couplings, Frame(space), Order(), constant, noise)
 
     def in_frame(self, frame: Frame) -> Hamiltonian:
         if frame == self.frame:
@@ -88,25 +95,21 @@ class Hamiltonian:
         return bool(np.abs(a - b).max() <= max(self.noise, _ABSENT * self._largest_entry))
 
     @functools.cached_property
-    def _turned(self) -> dict[Sites, list[np.ndarray]]:
-        """Each coupling in the basis of the PEPS, with its first site on either sublattice."""
-        frame = self.frame
-        return {
-            sites: [frame.rotated(matrix, frame.sublattices(sites, first)) for first in (0, 1)]
-            for sites, matrix in self.couplings.items()
-        }
+    def _harmonics(self) -> dict[Sites, dict[Momentum, np.ndarray]]:
+        return {sites: self.frame.harmonics(m, sites) for sites, m in self.couplings.items()}
 
     @property
     def uniform(self) -> bool:
-        """Whether both sublattices see the same terms. One tensor feels only their mean."""
-        return all(self._same(*pair) for pair in self._turned.values())
+        """Whether all cells see the same terms. One tensor feels only their mean."""
+        moving = (x for own in self._harmonics.values() for k, x in own.items() if k != AT_REST)
+        return all(self._same(2 * part, 0) for part in moving)
 
     @functools.cached_property
     def all_terms(self) -> list[LocalTerm]:
         """Every coupling in the basis of the PEPS. The constant is left out."""
         found = []
-        for sites, (a, b) in self._turned.items():
-            mean = (a + b + (a + b).conj().T) / 4
+        for sites, parts in self._harmonics.items():
+            mean = (parts[AT_REST] + parts[AT_REST].conj().T) / 2
             found.append(local_term(real_if_possible(cleaned(mean, self._floor)), sites))
         return found
 
@@ -147,6 +150,8 @@ class Hamiltonian:
 
     def conserves(self, symmetry: str) -> bool:
         """Whether the terms keep the charges of a tensor with that symmetry."""
+        if not isinstance(self.space, Spin):
+            return False  # a tensor's charges are those of one spin
         if symmetry == "u1" and not self.frame.turned:
             return False  # its charges alternate, and that needs a turned sublattice
         for term in self.all_terms:
@@ -165,16 +170,36 @@ class Hamiltonian:
     def _torques(self) -> tuple[np.ndarray, np.ndarray]:
         """How far H is from conserving the total spin along each of three directions."""
         scale, columns = width(local_term(m, x) for x, m in self.couplings.items()) or 1.0, []
-        for spin in spin_matrices(self.space.dim).values():
+        for spin in self.space.generators().values():
             parts = [_commutator(m, total([spin] * len(x))) for x, m in self.couplings.items()]
             columns.append(np.concatenate(parts, axis=None, dtype=complex).view(float) / scale)
         _, values, directions = np.linalg.svd(np.transpose(columns), full_matrices=False)
         return values * (values > max(_COMMUTES, self.noise / scale)), directions
 
-    @property
+    @functools.cached_property
     def conserved_axes(self) -> np.ndarray:
-        """Orthonormal rows: the directions, in the user's axes, whose total spin is conserved."""
-        return self._torques[1][self._torques[0] == 0]
+        """Orthonormal rows: the directions, in the user's axes, whose total spin is conserved.
+
+        For bosons only z counts, which is their number. A clock has none.
+        """
+        if isinstance(self.space.site, Clock):
+            return np.zeros((0, 3))
+        found = self._torques[1][self._torques[0] == 0]
+        if isinstance(self.space.site, Spin):
+            return found
+        return np.eye(3)[2:] if np.linalg.norm(found[:, 2]) > 1 - _COMMUTES else np.zeros((0, 3))
+
+    @functools.cached_property
+    def cyclic_axis(self) -> str | None:
+        """An axis about which the smallest turn is a symmetry: π, or one step of a clock."""
+        site = self.space.site
+        angle = math.tau / (site.q if isinstance(site, Clock) else 2)
+        for axis in "zxy" if isinstance(site, Spin) else "zx" if isinstance(site, Clock) else "z":
+            turn = rotation(self.space.generators()[axis], angle)
+            changes = (_commutator(m, product([turn] * len(x))) for x, m in self.couplings.items())
+            if all(self._same(change, 0) for change in changes):
+                return axis
+        return None
 
     def conserves_spin_along(self, inner: str) -> bool:
         """Whether the total spin along that axis of the tensor is conserved."""
@@ -192,11 +217,15 @@ class Hamiltonian:
         return float(self._torques[0].max())
 
     @property
+    def conserved_direction(self) -> Direction:
+        """It is z, if all three components are conserved."""
+        axes = self.conserved_axes
+        return direction_of("z") if len(axes) == 3 else unit_direction(axes[0])
+
+    @property
     def conserved_spin(self) -> np.ndarray:
-        """The conserved component of one spin in the user's basis: Sᶻ, if all three are."""
-        axis = np.eye(3)[2] if len(self.conserved_axes) == 3 else self.conserved_axes[0]
-        spins = list(spin_matrices(self.space.dim).values())
-        return np.tensordot(axis * np.sign(axis[np.argmax(np.abs(axis))]), spins, 1)
+        """The conserved spin component of one cell, or its bosons' number, in the user's basis."""
+        return generator_along(self.space, self.conserved_direction)
 
     @property
     def classical(self) -> bool:
@@ -231,9 +260,13 @@ class Hamiltonian:
             {x: m + factor * other.couplings[x] for x, m in self.couplings.items()}
         )
 
-    def _without_field(self, spin: np.ndarray) -> tuple[Hamiltonian, float]:
-        """Without the field on that spin component, and the field's energy for a unit of it."""
-        both = total([spin, spin])
+    @functools.cached_property
+    def field_apart(self) -> tuple[Hamiltonian, float]:
+        """Without the field on the conserved spin, and its energy for a unit of it in each cell."""
+        if not len(self.conserved_axes):
+            return self, 0.0
+        mean = float(np.trace(self.conserved_spin).real) / self.space.dim
+        both = total([self.conserved_spin - mean * np.eye(self.space.dim)] * 2)
         shares = {
             bond: np.vdot(both, self.couplings[bond]).real / np.vdot(both, both).real
             for bond in (ALONG_X, ALONG_Y)
@@ -241,14 +274,10 @@ class Hamiltonian:
         if max(map(abs, shares.values())) <= self._floor:
             return self, 0.0
         rest = {bond: self.couplings[bond] - share * both for bond, share in shares.items()}
-        return self._changed({**self.couplings, **rest}), 2 * float(sum(shares.values()))
-
-    @functools.cached_property
-    def field_apart(self) -> tuple[Hamiltonian, float]:
-        """Without the field along the tensor's y, and that field's energy for a unit of spin."""
-        return self._without_field(spin_matrices(self.space.dim)[self.frame.along("y")])
+        field, found = 2 * float(sum(shares.values())), self._changed({**self.couplings, **rest})
+        return replace(found, constant=self.constant - field * mean), field
 
     @property
     def conserved_field(self) -> float:
         """The h of a term −h·Σ Sᶻ, where Sᶻ is the conserved spin. It is 0 if there is none."""
-        return -self._without_field(self.conserved_spin)[1] if len(self.conserved_axes) else 0.0
+        return -self.field_apart[1] * self.space.sites

@@ -9,14 +9,16 @@ import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ptmrg.errors import InputError
+from ptmrg.errors import InputError, finite_number
 from ptmrg.lattice import CHECKERBOARD, Lattice, Size
 from ptmrg.models.frames import Demands, choose_frame, with_default_symmetry
 from ptmrg.models.hamiltonian import Hamiltonian, Order
 from ptmrg.models.patterns import TURNING, hopeful_patterns
+from ptmrg.models.spirals import hopeful_spirals
 from ptmrg.models.terms import Term
 from ptmrg.operators.frame import BASES, Frame
-from ptmrg.operators.spaces import LocalSpace
+from ptmrg.operators.spaces import LocalSpace, Spin
+from ptmrg.operators.spiral import pitch_text
 from ptmrg.support.aliases import Record
 
 QUIET = {"quiet": True}
@@ -37,7 +39,7 @@ class Definition(NamedTuple):
 
 
 class Model(abc.ABC):
-    """A Hamiltonian on the square lattice. Subclasses are frozen dataclasses of couplings.
+    """A Hamiltonian on a square lattice of cells. Subclasses are frozen dataclasses of couplings.
 
     Examples
     --------
@@ -63,6 +65,12 @@ class Model(abc.ABC):
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in _given(self).items())})"
 
 
+def make_floats(model: Model, *names: str) -> None:
+    """Check those couplings of a new model."""
+    for name in names:
+        object.__setattr__(model, name, finite_number(name, getattr(model, name)))
+
+
 def hamiltonian_of(model: Model) -> Hamiltonian:
     if not isinstance(model, Model):
         raise InputError(f"expected a model such as ptmrg.Heisenberg(), not {model!r}")
@@ -72,7 +80,7 @@ def hamiltonian_of(model: Model) -> Hamiltonian:
 @functools.lru_cache(maxsize=256)
 def _built(model: Model) -> Hamiltonian:
     space, terms, order, basis, rotation, symmetric_by_default = model._definition()
-    found = Hamiltonian.of(space, terms).in_frame(Frame(space.dim, basis, rotation))
+    found = Hamiltonian.of(space, terms).in_frame(Frame(space, basis, rotation))
     found = dataclasses.replace(found, order=order)
     return found if symmetric_by_default else with_default_symmetry(found)
 
@@ -94,7 +102,12 @@ def in_pattern(model: Model, pattern: str) -> Hamiltonian:
     if pattern == (own := hamiltonian_of(model)).frame.pattern:
         return own
     # The parity is about the basis's z axis, so its sectors need one basis in every pattern.
-    bases = (own.frame.basis,) if has_parity_sectors(model) else BASES
+    # Other spaces than a spin keep their own too.
+    bases = (
+        (own.frame.basis,)
+        if has_parity_sectors(model) or not isinstance(own.space, Spin)
+        else BASES
+    )
     if not (found := choose_frame(own, Demands(pattern, bases, TURNING))):
         raise InputError(
             f"the pattern {pattern} does not suit this model: any turn of half of its sites "
@@ -121,8 +134,15 @@ def named_couplings(model: Model) -> dict[str, float]:
 
 
 def require_fit(model: Model, frame: Frame, lattice: Lattice) -> None:
-    if lattice.fits(frame.wave):
+    if frame.fits(lattice):
         return
+    if frame.spiral:
+        columns, rows = lattice.shape
+        raise InputError(
+            f"the pitch {pitch_text(frame.spiral.pitch)} does not fit {lattice}, where the turns "
+            f"must be multiples of 1/{columns} along x and of 1/{rows} along y; optimize finds "
+            "a pitch that fits, also with this state as its start"
+        )
     if frame.pattern != CHECKERBOARD:
         raise InputError(
             f"the pattern {frame.pattern} turns every second one of them, and does not fit "
@@ -137,9 +157,11 @@ def require_fit(model: Model, frame: Frame, lattice: Lattice) -> None:
 
 
 def lattice_for(model: Model, L: Size) -> Lattice:
-    """Refused if no pattern that suits the model fits it."""
+    """Refused if no pattern or spiral that suits the model fits it."""
     own, lattice = hamiltonian_of(model), Lattice.of(L)
-    if not lattice.fits(own.frame.wave) and not hopeful_patterns(own, lattice):
+    if not (
+        own.frame.fits(lattice) or hopeful_patterns(own, lattice) or hopeful_spirals(own, lattice)
+    ):
         require_fit(model, own.frame, lattice)
     return lattice
 

@@ -38,7 +38,8 @@ def _follows_the_model(origin: Origin, model: Model) -> bool:
 def hamiltonian_for(state: PEPS, model: Model) -> Hamiltonian:
     """In the frame that the state carries. A bare tensor has the model's own."""
     origin = origin_of(state)
-    if origin is None or _follows_the_model(origin, model):
+    other_space = origin and origin.frame.space != hamiltonian_of(model).space
+    if origin is None or other_space or _follows_the_model(origin, model):
         return in_pattern(model, state.pattern)
     return hamiltonian_of(model).in_frame(origin.frame)
 
@@ -68,10 +69,9 @@ def warn_about_changes(
     frame, settings = hamiltonian_for(state, model).frame, settings_of(model)
     if frame != origin.frame:
         logger.warning(
-            "the state was optimised for %s in the basis %s with the rotation %s, and is read in "
-            "the basis %s with the rotation %s, where its tensor is another state",
-            *(_spelt(origin.model), origin.frame.basis, origin.frame.rotation),
-            *(frame.basis, frame.rotation),
+            "the state was optimised for %s in %s, and is read in %s, where its tensor is another "
+            "state",
+            *(_spelt(origin.model), origin.frame, frame),
         )
     elif settings != origin.model and not _same_terms(
         hamiltonian_of(recorded_model(state)), hamiltonian_of(model)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,18 +12,16 @@ from ptmrg.lattice import CHECKERBOARD, PATTERNS, STRIPES, Lattice
 from ptmrg.models.frames import Demands, best_of, choose_frame
 from ptmrg.models.hamiltonian import Hamiltonian
 from ptmrg.models.products import (
-    CHECKERBOARD_CELL,
-    PLAQUETTE,
-    STRIPED_CELLS,
     UNSETTLED,
     Cell,
     in_units_of_width,
     lowest_energy,
+    misses_pairs,
     product_states,
-    weighted_gain,
 )
 from ptmrg.operators.frame import ROTATIONS, Frame
 from ptmrg.operators.matrices import exchange_symmetric
+from ptmrg.states.ansatz import Ansatz
 
 TURNING = ROTATIONS[1:]
 """The rotations that turn a sublattice. Without one, all patterns are the same."""
@@ -31,20 +29,22 @@ TURNING = ROTATIONS[1:]
 # Fluctuations favour the checkerboard, so it stays in the running until stripes lead by this share
 # of the terms' width among product states. For J1–J2 that is from j2 = 0.5 to about 0.7.
 _CLEAR_LEAD = 0.12
-_WINDINGS = 32  # the most pitches of a spiral that are tried
 
 
 @functools.lru_cache(maxsize=256)
-def _uniform_energy(hamiltonian: Hamiltonian) -> float:
-    """That of the best product state that is uniform in its frame, in units of its width."""
-    return lowest_energy(hamiltonian.all_terms)
+def unturned(hamiltonian: Hamiltonian) -> Hamiltonian:
+    """In the user's own basis."""
+    return hamiltonian.in_frame(Frame(hamiltonian.space))
 
 
-@functools.lru_cache(maxsize=256)
-def _cell_energy(hamiltonian: Hamiltonian, cell: Cell) -> float:
+def uniform_energy(hamiltonian: Hamiltonian) -> float:
+    """That of the best product state that is uniform in its frame."""
+    return lowest_energy(hamiltonian) * hamiltonian.width
+
+
+def cell_energy(hamiltonian: Hamiltonian, cell: Cell) -> float:
     """That of the best product state with this unit cell, whatever the frame."""
-    unturned = hamiltonian.in_frame(Frame(hamiltonian.space.dim))
-    return lowest_energy(unturned.all_terms, cell) * unturned.width
+    return lowest_energy(unturned(hamiltonian), cell) * unturned(hamiltonian).width
 
 
 @functools.lru_cache(maxsize=64)
@@ -54,17 +54,19 @@ def needs_complex(hamiltonian: Hamiltonian) -> bool:
         return True
     terms = in_units_of_width(hamiltonian.all_terms)
     energies, states = product_states(terms, real=True)
-    if energies.min() > _uniform_energy(hamiltonian) + UNSETTLED:
+    if energies.min() > product_states(terms).energies.min() + UNSETTLED:
         return True
-    # Along a stripe the tensor has no mirror, and so its pairs can have either sign.
-    x, y = (exchange_symmetric(term.matrix) for term in terms[:2])
-    bond = {CHECKERBOARD: (x + y) / 2, "columns": x, "rows": y}[hamiltonian.frame.pattern]
-    return weighted_gain(bond, terms, states[np.argmin(energies), 0]) < -UNSETTLED
+    # Only a mirror ties the sign of the pairs across it, and the tensor has none along a stripe.
+    mirrors = hamiltonian.mirrors & Ansatz(pattern=hamiltonian.frame.pattern).crossing
+    across = itertools.compress(terms, (mirrors.left_right, mirrors.up_down))
+    if not (bonds := [exchange_symmetric(term.matrix) for term in across]):
+        return False
+    return misses_pairs(np.mean(bonds, axis=0), terms, states[np.argmin(energies), 0])
 
 
 def _stripe_energies(own: Hamiltonian) -> dict[str, float]:
     found = {x: choose_frame(own, Demands(x, (own.frame.basis,), TURNING)) for x in STRIPES}
-    return {name: _uniform_energy(striped) for name, striped in found.items() if striped}
+    return {name: lowest_energy(striped) for name, striped in found.items() if striped}
 
 
 def stripes_for(own: Hamiltonian, lattice: Lattice) -> list[str]:
@@ -76,47 +78,16 @@ def stripes_for(own: Hamiltonian, lattice: Lattice) -> list[str]:
 
 def hopeful_patterns(own: Hamiltonian, lattice: Lattice) -> list[str]:
     """Those that fit the torus and may have the lowest energy, as product states judge."""
-    usual = [CHECKERBOARD] * lattice.fits(own.frame.wave)
+    usual = [CHECKERBOARD] * own.frame.fits(lattice)
     if not (stripes := stripes_for(own, lattice)):
         return usual
-    lead = _uniform_energy(own) - _stripe_energies(own)[stripes[0]]
+    lead = lowest_energy(own) - _stripe_energies(own)[stripes[0]]
     if not usual:
         return stripes if lead >= -UNSETTLED else []
     return usual if lead <= UNSETTLED else stripes if lead > _CLEAR_LEAD else usual + stripes
 
 
-def order_beyond_patterns(own: Hamiltonian) -> str | None:
-    """Why no torus lets one tensor hold the best product state, if that is so."""
-    margin, checkerboard = UNSETTLED * own.width, _cell_energy(own, CHECKERBOARD_CELL)
-    striped = min(_cell_energy(own, cell) for cell in STRIPED_CELLS)
-    if _cell_energy(own, PLAQUETTE) < min(checkerboard, striped) - margin:
-        return "product states prefer a unit cell of four sites"
-    if (
-        checkerboard + margin < _uniform_energy(own) * own.width
-        and checkerboard <= striped + margin
-    ):
-        return f"with rotation={own.frame.rotation!r} the best product state has two sublattices"
-    return None
-
-
-def missed_order(searched: Sequence[Hamiltonian], lattice: Lattice) -> str | None:
-    """An order that product states prefer to any in those frames of one untwisted model."""
-
-    def energy(hamiltonian: Hamiltonian) -> float:
-        return _uniform_energy(hamiltonian) * hamiltonian.width
-
-    own = min(searched, key=energy)
-    least = energy(own) - UNSETTLED * own.width
-    if _cell_energy(own, PLAQUETTE) < least:
-        return (
-            "a larger unit cell, which no turn of half of the sites makes uniform on this lattice"
-        )
-    mirrored = own.mirrors.left_right, own.mirrors.up_down
-    for along, side in enumerate((lattice.columns, lattice.rows)):
-        if len(own.conserved_axes) and not mirrored[along]:
-            count = int(min(side, _WINDINGS))
-            if any(
-                energy(own.twisted(math.tau * n / count, along)) < least for n in range(1, count)
-            ):
-                return "a spiral"
-    return None
+def pattern_energy(own: Hamiltonian, lattice: Lattice) -> float:
+    """That of the best product state in any pattern that fits."""
+    stripes = [_stripe_energies(own)[name] * own.width for name in stripes_for(own, lattice)]
+    return min([uniform_energy(own)] * own.frame.fits(lattice) + stripes, default=math.inf)

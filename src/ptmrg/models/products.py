@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
@@ -9,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ptmrg.lattice import CHECKERBOARD, PATTERNS, STRIPES, Offset, Wave, sign_at
+from ptmrg.models.hamiltonian import Hamiltonian
 from ptmrg.operators.terms import LocalTerm, width
 
 # Enough to find the lowest of the few minima that a cell of four spins has.
@@ -19,6 +21,10 @@ _STEPS = 400
 _SETTLED = 1e-7
 # Added to the cost of an excitation, in units of the terms' width, since some cost nothing.
 _LEAST_GAP = 1e-2
+# Missed pairs matter from this share of those that are held. A Mott insulator's pairs of a
+# particle and a hole are half of each kind.
+_MISSED = 0.5
+_TIED = 1e-6  # product states this close are equally good, and the first is taken
 UNSETTLED = 2e-3
 """What an unfinished descent may leave of an energy, in units of the terms' width."""
 
@@ -40,6 +46,13 @@ class ProductStates(NamedTuple):
     energies: np.ndarray
     states: np.ndarray
     """Indexed by the start, the site of the cell and the state of that site."""
+
+
+class Classical(NamedTuple):
+    energy: float
+    """In units of the terms' width."""
+    states: np.ndarray
+    """One for each tensor of the unit cell."""
 
 
 def in_units_of_width(terms: Sequence[LocalTerm]) -> list[LocalTerm]:
@@ -86,25 +99,49 @@ def mean_field(terms: Sequence[LocalTerm], state: np.ndarray) -> np.ndarray:
     return np.sum(_fields(_influences(terms, UNIFORM_CELL), state[None, None]), axis=0)[0, 0]
 
 
+def _joined(factors: np.ndarray) -> np.ndarray:
+    """The Kronecker product over the last axis but one."""
+    found = factors[..., 0, :]
+    for n in range(1, factors.shape[-2]):
+        found = (found[..., None] * factors[..., n, None, :]).reshape(*found.shape[:-1], -1)
+    return found
+
+
+def _on_factors(vectors: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """For each factor of a product, the vectors' overlap with all the other factors."""
+    *leading, count, dim = factors.shape
+    found = []
+    for n in range(count):
+        others = factors.conj()
+        others[..., n, :] = 1
+        weighted = (vectors * _joined(others)).reshape(*leading, dim**n, dim, -1)
+        found.append(weighted.sum(axis=(-3, -1)))
+    return np.stack(found, axis=-2)
+
+
 def product_states(
-    terms: Sequence[LocalTerm], cell: Cell = UNIFORM_CELL, *, real: bool = False
+    terms: Sequence[LocalTerm], cell: Cell = UNIFORM_CELL, *, real: bool = False, factors: int = 1
 ) -> ProductStates:
-    """With `real`, the states are real and feel only the real part of the terms."""
+    """With `real`, the states are real and feel only the real part of the terms.
+
+    Each tensor's state is itself a product of that many `factors`.
+    """
     terms = [term.real() for term in terms] if real else terms
-    dim, generator = terms[0].dim, np.random.default_rng(0)
-    shape = (_RANDOM_STARTS, 2 ** len(cell), dim)
+    dim, generator = round(terms[0].dim ** (1 / factors)), np.random.default_rng(0)
+    shape = (_RANDOM_STARTS, 2 ** len(cell), factors, dim)
     noise = np.asarray(generator.standard_normal(shape))
     if not real:
         noise = noise + 1j * generator.standard_normal(shape)
-    states = np.concatenate([np.repeat(np.eye(dim)[:, None], shape[1], 1), noise])
+    states = np.concatenate([np.broadcast_to(np.eye(dim)[:, None, None], (dim, *shape[1:])), noise])
     step, influences = 1 / (sum(t.count * t.width for t in terms) or 1), _influences(terms, cell)
     for _ in range(_STEPS):
-        reached = states / np.linalg.norm(states, axis=-1, keepdims=True)
-        fields = _fields(influences, reached)
+        parts = states / np.linalg.norm(states, axis=-1, keepdims=True)
+        fields = _fields(influences, reached := _joined(parts))
         pushed = (sum(fields) @ reached[..., None])[..., 0]
-        along = np.sum(reached.conj() * pushed, axis=-1, keepdims=True).real
-        states = reached - step * (pushed - along * reached)
-        if np.abs(states - reached).max() < _SETTLED:
+        pushed = _on_factors(pushed, parts) if factors > 1 else pushed[..., None, :]
+        along = np.sum(parts.conj() * pushed, axis=-1, keepdims=True).real
+        states = parts - step * factors * (pushed - along * parts)
+        if np.abs(states - parts).max() < _SETTLED:
             break
     # A term on n sites has been counted n/2 times.
     own = sum(2 / (len(x) + 1) * field for x, field in zip(influences, fields, strict=True))
@@ -112,29 +149,46 @@ def product_states(
     return ProductStates(energies.mean(axis=1), reached)
 
 
-def lowest_energy(terms: Sequence[LocalTerm], cell: Cell = UNIFORM_CELL) -> float:
-    """That of the best product state with this unit cell, in units of the terms' width."""
-    return float(product_states(in_units_of_width(terms), cell).energies.min())
+@functools.lru_cache(maxsize=1024)
+def classical_state(hamiltonian: Hamiltonian, cell: Cell = UNIFORM_CELL) -> Classical:
+    """The best state with that unit cell in the Hamiltonian's frame, with no entangled sites.
+
+    Not even the sites of one tensor are entangled, since a singlet would hide which order is next.
+    """
+    terms = in_units_of_width(hamiltonian.all_terms)
+    energies, states = product_states(terms, cell, factors=hamiltonian.space.sites)
+    first = np.argmax(energies <= energies.min() + _TIED)
+    return Classical(float(energies.min()), states[first])
 
 
-def pair_gain(bond: np.ndarray, state: np.ndarray, weights: np.ndarray | None = None) -> float:
-    """How strongly a real bond excites pairs that a real tensor can hold, less those it cannot.
+def lowest_energy(hamiltonian: Hamiltonian, cell: Cell = UNIFORM_CELL) -> float:
+    """That of the `classical_state`, in units of the terms' width."""
+    return classical_state(hamiltonian, cell).energy
+
+
+def _pair_amplitudes(bond: np.ndarray, state: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The eigenvalues of the matrix with which a real bond excites two neighbours together.
 
     Two neighbours share one real tensor, so the amplitudes of their joint excitations from the
     product `state` form a positive matrix. It lowers the energy only where the bond's is negative.
     """
-    others = np.eye(len(state)) - np.outer(state, state)
-    if weights is not None:
-        others = weights @ others
+    others = weights @ (np.eye(len(state)) - np.outer(state, state))
     amplitudes = others @ (bond @ np.kron(state, state)).reshape(len(state), -1) @ others.T
-    values = np.linalg.eigvalsh(amplitudes)
+    return np.linalg.eigvalsh(amplitudes)
+
+
+def pair_gain(bond: np.ndarray, state: np.ndarray) -> float:
+    """How strongly a real bond excites pairs that a real tensor can hold, less those it cannot."""
+    values = _pair_amplitudes(bond, state, np.eye(len(state)))
     return float(np.linalg.norm(values[values < 0]) - np.linalg.norm(values[values > 0]))
 
 
-def weighted_gain(bond: np.ndarray, terms: Sequence[LocalTerm], state: np.ndarray) -> float:
-    """`pair_gain` with the weights of second-order perturbation theory: amplitude²/cost.
+def misses_pairs(bond: np.ndarray, terms: Sequence[LocalTerm], state: np.ndarray) -> bool:
+    """Whether those that it cannot hold matter, in second-order perturbation theory.
 
     A large spin has costly excitations, whose signs matter little. The terms' width is 1.
     """
     levels, vectors = np.linalg.eigh(2 * mean_field(terms, state))
-    return pair_gain(bond, state, (vectors * (levels - levels[0] + _LEAST_GAP) ** -0.25).T)
+    values = _pair_amplitudes(bond, state, (vectors * (levels - levels[0] + _LEAST_GAP) ** -0.25).T)
+    held, missed = np.linalg.norm(values[values < 0]), np.linalg.norm(values[values > 0])
+    return bool(missed > _MISSED * held + UNSETTLED)

@@ -6,9 +6,9 @@ import dataclasses
 from collections.abc import Mapping
 
 from ptmrg.errors import InputError
-from ptmrg.models.builtin import ALIASES, BUILT_IN
 from ptmrg.models.custom import CUSTOM, SHORT_FORMS, CustomModel
 from ptmrg.models.model import Model
+from ptmrg.models.names import ALIASES, BUILT_IN
 from ptmrg.support.aliases import Json, Record
 from ptmrg.support.names import known_name
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from ptmrg.errors import InputError, finite_number
 from ptmrg.lattice import within_window
-from ptmrg.models.terms import Term, summands_of
+from ptmrg.models.terms import Term, cells_of, summands_of
 from ptmrg.operators.parsing import plain_number, plain_operator
 from ptmrg.operators.spaces import LocalSpace
 from ptmrg.support.aliases import Json, Record
@@ -43,14 +43,17 @@ def checked_terms(given: Json, space: LocalSpace) -> tuple[Term, ...]:
         raise InputError(f"terms must be a list of terms, not {given!r:.60}")
     found = []
     for term in (_term(each, number) for number, each in enumerate(given, 1)):
-        on_axis = len(term.sites) == 2 and any(a == b for a, b in zip(*term.sites, strict=True))
-        if not (on_axis or within_window(term.sites)):
+        cells = cells_of(term)
+        on_axis = len(cells) == 2 and any(a == b for a, b in zip(*cells, strict=True))
+        if not (on_axis or within_window(cells)):
             raise InputError(
-                f"{term} lies beyond a window of 3×2 or 2×3 sites; only a pair along an axis may"
+                f"{term} lies beyond a window of 3×2 or 2×3 cells; only a pair along an axis may"
             )
         summands_of(term, space)
         if not isinstance(term.operator, str):
-            term = replace(term, operator=plain_operator(term.operator, space, len(term.sites)))
+            term = replace(
+                term, operator=plain_operator(term.operator, space.site, len(term.sites))
+            )
         found.append(term)
     return tuple(found)
 

@@ -22,11 +22,10 @@ from ptmrg.lattice import (
     LARGEST_L,
     ORIGIN,
     RIGHT,
-    Offset,
     Sites,
     standard_order,
 )
-from ptmrg.operators.matrices import permuted
+from ptmrg.operators.matrices import on_some, permuted
 from ptmrg.operators.parsing import LARGEST_ENTRY, Operator, summands
 from ptmrg.operators.spaces import LocalSpace
 from ptmrg.support.aliases import Json
@@ -43,23 +42,25 @@ _ALGEBRA_ERROR = 1e-12
 _STORAGE_ERROR = 1e-15
 
 
-def _checked_sites(given: Json) -> Sites:
+def _checked_sites(given: Json) -> tuple[tuple[int, ...], ...]:
     try:
-        sites = tuple((x, y) for x, y in given)
-    except (TypeError, ValueError):
-        sites = ()
-    if not sites:
-        raise InputError(f"a term's sites are a list such as [(0, 0), (1, 0)], not {given!r:.60}")
-    x, y = (
-        [whole_number("a site's coordinate", n, -LARGEST_L, LARGEST_L) for n in coordinates]
-        for coordinates in zip(*sites, strict=True)
+        sites = [tuple(site) for site in given]
+    except TypeError:
+        sites = []
+    if {len(site) for site in sites} not in ({2}, {3}):
+        raise InputError(
+            "a term's sites are a list such as [(0, 0), (1, 0)], or in a cell of several sites "
+            f"[(0, 0, 1), (1, 0, 0)]; not {given!r:.60}"
+        )
+    return tuple(
+        tuple(whole_number("a site's coordinate", n, -LARGEST_L, LARGEST_L) for n in site)
+        for site in sites
     )
-    return tuple(zip(x, y, strict=True))
 
 
 @dataclass(frozen=True)
 class Term:
-    """An operator on some sites, times a coefficient. In a model it is repeated at every site.
+    """An operator on some sites, times a coefficient. In a model it is repeated in every cell.
 
     Parameters
     ----------
@@ -67,7 +68,8 @@ class Term:
         A name with a word for each site, such as "Sz Sz" or "S.S S.S"; a table of such names and
         their coefficients; or a matrix, which is the Kronecker product over the sites in order.
     sites
-        Each is (x, y), with x to the right and y downwards.
+        Each is (x, y), with x to the right and y downwards. If the model's cell has several sites,
+        each is (x, y, the site within the cell), counted from 0.
     coefficient
         It may be complex. No conjugate and no mirror image is added for you.
     coupling
@@ -80,7 +82,7 @@ class Term:
     """
 
     operator: Operator
-    sites: Sequence[Offset]
+    sites: Sequence[Sequence[int]]
     coefficient: complex = 1
     coupling: str | None = field(default=None, kw_only=True)
 
@@ -100,22 +102,47 @@ class Term:
         )
 
 
+def cells_of(term: Term) -> Sites:
+    """Those that it acts on, in the order in which it first names them."""
+    return tuple(dict.fromkeys((site[0], site[1]) for site in term.sites))
+
+
+def _places(term: Term, space: LocalSpace) -> list[int]:
+    """The place of each of its sites among all the sites of its cells."""
+    if space.sites > 1 and len(term.sites[0]) == 2:
+        raise InputError(
+            f"{term} must say which of a cell's {space.sites} sites it acts on, as in (x, y, 0)"
+        )
+    cells, places = cells_of(term), []
+    for x, y, *within in term.sites:
+        if not 0 <= (own := sum(within)) < space.sites:
+            raise InputError(
+                f"{term} names the site {own} of a cell, whose sites are 0 to {space.sites - 1}"
+                if space.sites > 1
+                else f"{term} names the site {own} of a cell; give the number of its sites as cell"
+            )
+        places.append(cells.index((x, y)) * space.sites + own)
+    return places
+
+
 def summands_of(term: Term, space: LocalSpace) -> list[np.ndarray]:
-    """The matrices that add up to the term, each on all of its sites."""
-    if (size := space.dim ** len(term.sites)) > _MOST_STATES:
+    """The matrices that add up to the term, each on all of its cells."""
+    places, cells = _places(term, space), len(cells_of(term))
+    if space.dim**cells > _MOST_STATES:
         raise InputError(f"{term} has too many states together; the limit is {_MOST_STATES}")
     try:
-        found = summands(term.operator, space, len(term.sites))
+        found = summands(term.operator, space.site, len(places))
     except InputError as error:
         raise InputError(f"{term}: {error}") from None
-    for place, matrix in enumerate(found):
+    size = space.site.dim ** len(places)
+    for number, matrix in enumerate(found):
         if _is_constant(matrix):
-            found[place] = matrix[0, 0] * np.eye(size)
+            found[number] = matrix[0, 0] * np.eye(size)
         elif len(matrix) != size:
-            raise InputError(f"{term} must have an operator on {len(term.sites)} sites")
+            raise InputError(f"{term} must have an operator on {len(places)} sites")
     if not abs(term.coefficient) * np.abs(found).max() < LARGEST_ENTRY:
         raise InputError(f"the entries of {term} must be below {LARGEST_ENTRY:g}")
-    return [term.coefficient * matrix for matrix in found]
+    return [term.coefficient * on_some(matrix, places, cells * space.sites) for matrix in found]
 
 
 def _is_constant(matrix: np.ndarray) -> bool:
@@ -157,7 +184,7 @@ def standard_form(
     for term in terms:
         # Each summand is split by itself, so that a large constant costs the others no digits.
         for matrix in summands_of(term, space):
-            on = tuple(term.sites)
+            matrix, on = matrix / space.sites, cells_of(term)
             if _is_constant(matrix):
                 matrix, on = matrix[:1, :1], ()
             else:

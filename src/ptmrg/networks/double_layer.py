@@ -82,7 +82,7 @@ def _as_parity(ket: st.Tensor) -> st.Tensor:
 
 
 class DoubleLayer(Network):
-    """The network of ⟨ψ|ψ⟩, or with a real matrix `between` bra and ket on every site.
+    """The network of ⟨ψ|ψ⟩, or with a matrix `between` bra and ket on every site.
 
     `open_site[p, u, l, d, r]` has a leg p that takes an operator. The tensors are made on first
     use. The ket has the mirrors of the `group`, and so do its changes under a gradient. With
@@ -99,13 +99,16 @@ class DoubleLayer(Network):
         single: bool = False,
         gauged: bool = True,
     ) -> None:
+        ket = ket.astype(complex) if between is not None and np.iscomplexobj(between) else ket
         real = ket.dtype.kind != "c"
         self.group, self.between, self.mirrors = group, between, real and group.both
         self.hermitian = real and group.up_down
         """Whether the transfer matrix from row to row is."""
         self.given = ket if self.mirrors else _as_parity(ket)
         self.ket = self.given if between is None else without_blocks(self.given)
-        exchanges = between is None or np.allclose(between, between.T, rtol=0, atol=ZERO_ENTRY)
+        exchanges = between is None or np.allclose(
+            between, between.conj().T, rtol=0, atol=ZERO_ENTRY
+        )
         self.staggered = self.ket.symmetry == st.U1
         self._graded = real and (
             self.ket.symmetry == st.Z2 or (graded and exchanges and not self.staggered)

@@ -28,6 +28,13 @@ def total(summands: Sequence[np.ndarray]) -> np.ndarray:
     return np.sum([product([*ones[:n], x, *ones[n + 1 :]]) for n, x in enumerate(summands)], 0)
 
 
+def on_some(matrix: np.ndarray, places: Sequence[int], count: int) -> np.ndarray:
+    """An operator on the sites with those places, as one on all `count` sites."""
+    others = [place for place in range(count) if place not in places]
+    whole = np.kron(matrix, np.eye(site_dim(matrix, len(places)) ** len(others)))
+    return permuted(whole, np.argsort([*places, *others]).tolist())
+
+
 def permuted(matrix: np.ndarray, order: Sequence[int]) -> np.ndarray:
     """The same operator, for its sites listed in that order."""
     count = len(order)
@@ -46,6 +53,11 @@ def exchange_symmetric(matrix: np.ndarray) -> np.ndarray:
 
 def real_if_possible(matrix: np.ndarray) -> np.ndarray:
     return matrix if matrix.imag.any() else matrix.real
+
+
+def rounded_off(matrix: np.ndarray) -> np.ndarray:
+    """Without what a change of basis has left of its zeros, and real if it can be."""
+    return real_if_possible(cleaned(matrix, ZERO_ENTRY * np.abs(matrix).max()))
 
 
 def cleaned(matrix: np.ndarray, floor: float) -> np.ndarray:

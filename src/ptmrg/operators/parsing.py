@@ -22,7 +22,7 @@ from ptmrg.support.aliases import Record
 from ptmrg.support.names import known_name
 
 Operator: TypeAlias = str | Mapping[str, complex] | ArrayLike
-"""A name, a sum of names with coefficients, or a matrix with the highest Sᶻ first."""
+"""A name, a sum of names with coefficients, or a matrix in the order of the space's states."""
 
 _ON_TWO_SITES = re.compile(r"(\w+\.\w+)|\((\w+\.\w+)\)(?:\^([0-9]))?")
 _POWER = re.compile(r"(.+)\^([0-9])")
@@ -30,9 +30,15 @@ _POWER = re.compile(r"(.+)\^([0-9])")
 LARGEST_ENTRY = 1e100
 
 
+def holds_matrix(table: Mapping[str, object]) -> bool:
+    """Whether a table has a matrix's real and imaginary parts, in place of operators' names."""
+    return "real" in table
+
+
 def _word(word: str, space: LocalSpace) -> np.ndarray:
     if match := _ON_TWO_SITES.fullmatch(word):
-        pairs = space.pair_operators()
+        if not (pairs := space.pair_operators()):
+            raise InputError(f"the operator {word!r} needs spins")
         matrix = pairs[known_name("operator", match[1] or match[2], pairs)]
         return np.linalg.matrix_power(matrix, int(match[3] or 1))
     factors, found = space.operators() | {"I": np.eye(space.dim)}, np.eye(space.dim)
@@ -53,6 +59,7 @@ def _named(name: object, space: LocalSpace, most_sites: int) -> np.ndarray:
         raise InputError(f'an operator\'s name is text such as "Sz Sz", not {name!r}')
     # The paper's own spelling, such as σᶻ and S⁻, reads the same as the plain one.
     text = unicodedata.normalize("NFKC", name).replace("σ", "sigma").replace("−", "-")
+    text = re.sub(r"(?i)\^?(†|dag(ger)?)", "+", text)
     text = re.sub(r" ?([*^.]) ?", r"\1", " ".join(text.replace("·", ".").replace("_", "").split()))
     words = [_word(word, space) for word in text.split()[: most_sites + 1]]
     if not words or math.prod(map(len, words)) > space.dim**most_sites:
@@ -134,7 +141,7 @@ def plain_operator(operator: Operator, space: LocalSpace, most_sites: int = 2) -
     matrix = np.sum(summands(operator, space, most_sites), 0)
     if isinstance(operator, str):
         return {operator: 1.0}
-    if isinstance(operator, Mapping) and "real" not in operator:
+    if isinstance(operator, Mapping) and not holds_matrix(operator):
         return {
             name: plain_number(complex_number(name, operator[name])) for name in sorted(operator)
         }

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-MOST_SPIN_STATES = 8
-
 
 def spin_matrices(dim: int) -> dict[str, np.ndarray]:
     """Sx, Sy and Sz, with state 0 the one of highest Sz."""

@@ -11,13 +11,14 @@ import numpy as np
 
 from ptmrg.errors import InputError
 from ptmrg.lattice import (
+    AT_REST,
     ORIGIN,
     RIGHT,
-    UNIFORM,
     Lattice,
+    Momentum,
     Offset,
     Sites,
-    Wave,
+    phase_at,
     standard_order,
     within_window,
 )
@@ -140,19 +141,28 @@ class Patch(SiteOperator):
         """A Hamiltonian keeps all its fields in its bonds."""
         return self
 
+    def transposed(self) -> Patch:
+        """Reflected in the diagonal."""
+        return replace(self, sites=tuple((y, x) for x, y in self.sites))
+
 
 @dataclass(frozen=True)
 class PairSum(SiteOperator):
-    """The operator between one site and every other, times the wave's sign, over N sites.
+    """The operator between one site and every other, times cos(k·r) + sin(k·r), over N sites.
 
-    It does not change when the two sites are exchanged.
+    The cosine weighs the part that is the same when the two sites are exchanged, and the sine
+    weighs the rest.
     """
 
-    wave: Wave = UNIFORM
+    momentum: Momentum = AT_REST
     shape = Shape.ALL_PAIRS
 
+    def weight(self, offset: Offset) -> float:
+        wave = phase_at(self.momentum, offset)
+        return wave.real + wave.imag
+
     def transposed(self) -> PairSum:
-        return replace(self, wave=(self.wave[1], self.wave[0]))
+        return replace(self, momentum=(self.momentum[1], self.momentum[0]))
 
 
 LocalTerm: TypeAlias = Pair | Patch
@@ -204,9 +214,24 @@ def local_terms(terms: Terms) -> list[LocalTerm]:
 
 
 def by_kind(terms: Terms) -> tuple[list[Pair], list[PairSum]]:
-    """The pairs and the sums over all pairs, for a method that reaches no patch."""
-    assert not any(isinstance(term, Patch) for term in terms)
+    """The pairs, and the sums over all pairs."""
     return [t for t in terms if isinstance(t, Pair)], [t for t in terms if isinstance(t, PairSum)]
+
+
+def windows_of(terms: Terms) -> list[LocalTerm]:
+    """Those that lie neither on one axis nor across a plaquette's diagonal."""
+    return [term for term in local_terms(terms) if term.shape in (Shape.KNIGHT, Shape.PATCH)]
+
+
+def patches_of(terms: Terms) -> list[Patch]:
+    return [term for term in terms if isinstance(term, Patch)]
+
+
+def one_site_sides(term: LocalTerm) -> Iterator[np.ndarray]:
+    """For each site, a matrix whose columns span the term's flattened operators there."""
+    legs = term.matrix.reshape((term.dim,) * (2 * term.count))
+    for site in range(term.count):
+        yield np.moveaxis(legs, (site, term.count + site), (0, 1)).reshape(term.dim**2, -1)
 
 
 def has_diagonals(terms: Terms) -> bool:

@@ -9,9 +9,11 @@ import numpy as np
 
 from ptmrg.contraction.contractor import chi_of
 from ptmrg.contraction.ctmrg.closure import CTMRG
-from ptmrg.measurement.sectors import Parity
+from ptmrg.measurement.sectors import Cyclic
+from ptmrg.operators.spaces import Spin
 from ptmrg.operators.terms import has_diagonals
 from ptmrg.optimization import starts
+from ptmrg.optimization.choices import shaping_terms
 from ptmrg.optimization.descent import LARGEST_ERROR, Descent
 from ptmrg.optimization.effort import Kind, effort_for
 from ptmrg.optimization.families import Charges, Family
@@ -55,7 +57,7 @@ class Candidates:
             count *= 2 if asked is None and plan.D > 2 and not self._trials.exact else 1
             return trials + self._from_fresh_tensors(own_splits, count)
         trials += self._from_infinite_lattice(plan.warm_up, count)
-        if count and isinstance(plan.setting.sector, Parity):
+        if count and isinstance(plan.setting.sector, Cyclic):
             # The infinite lattice's optimum may keep the symmetry. Projection then gains nothing,
             # so a copy that breaks the symmetry competes too.
             trials += [self._trials.begin(starts.tilted(trials[-1].best.step.state))]
@@ -76,19 +78,26 @@ class Candidates:
         doubtful = plan.D > 2 or plan.start_was_loosened
         return [trial], self._trials.exact or doubtful or hard
 
-    def _fresh(self, symmetry: str, charges: Sequence[int], family: Family | None = None) -> PEPS:
-        family, setting = family or self._plan.family, self._plan.setting
-        where = family.setting.hamiltonian, self._generator, self._plan.parity
-        return starts.fresh(symmetry, charges, *where, family.ansatz, setting.sector)
+    def _fresh(self, splits: Sequence[Charges], family: Family | None = None) -> list[PEPS]:
+        """A tensor for each split, and for each product state that is worth beginning at."""
+        family, sector = family or self._plan.family, self._plan.setting.sector
+        hamiltonian, ansatz = family.setting.hamiltonian, family.ansatz
+        if isinstance(hamiltonian.space, Spin):
+            where = hamiltonian, self._generator, self._plan.parity, ansatz, sector
+            return [starts.fresh(name, charges, *where) for name, charges in splits]
+        states = starts.product_starts(shaping_terms(family.setting), ansatz, sector)
+        return [
+            starts.around(x, self._plan.D, self._generator, ansatz) for x in states * len(splits)
+        ]
 
     def _from_fresh_tensors(self, splits: Sequence[Charges], count: int) -> list[Descent]:
-        return [self._trials.begin(self._fresh(*split)) for split in list(splits) * count]
+        return [self._trials.begin(state) for state in self._fresh(list(splits) * count)]
 
     def _from_infinite_lattice(self, family: Family, count: int) -> list[Descent]:
         """Optimise fresh tensors on the infinite lattice, and start from the distinct optima."""
         optima: list[Descent] = []
         method = CTMRG(effort_for(Kind.PLANE, self._plan.D).lowest_chi)
-        for state in [self._fresh(*split, family) for split in family.charges * count]:
+        for state in self._fresh(family.charges * count, family):
             warm_up = self._trials.begin_in(family.setting, method, state, WARM_UP)
             warm_up.run(_WARM_UP_STEPS, _WARM_UP_TOLERANCE * warm_up.objective.width, WARM_UP)
             if found_new_minimum(warm_up, optima):
@@ -134,7 +143,8 @@ class Candidates:
             split = max(splits, key=lambda each: (unseen(each), -counts[each]))
             if unseen(split) < _UNSEEN:
                 break
-            trial = self._trials.begin(self._fresh(*split))
+            states = self._fresh([split])
+            trial = self._trials.begin(states[counts[split] % len(states)])
             trial.run(_SAMPLE_STEPS, _SAMPLE_TOLERANCE * trial.objective.width, SELECTION)
             counts[split] += 1
             if found_new_minimum(trial, minima[split]):

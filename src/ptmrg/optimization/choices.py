@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ptmrg.errors import InputError
-from ptmrg.lattice import CHECKERBOARD, PATTERNS, STRIPES, Lattice, Size
-from ptmrg.measurement.conservation import has_zero_sz, projects_on_sz
-from ptmrg.measurement.sectors import Parity, Sector, TotalSpin, TotalSz
+from ptmrg.lattice import AT_REST, CHECKERBOARD, PATTERNS, STRIPES, Lattice, Size
+from ptmrg.measurement.conservation import has_zero_sz, keeps_charge, projects_on_sz, sector_kind
+from ptmrg.measurement.sectors import Cyclic, Sector, SpinParity, TotalSpin, TotalSz
 from ptmrg.measurement.setting import Place, Setting
 from ptmrg.mirrors import NO_MIRRORS, Mirrors
 from ptmrg.models.frames import Demands, choose_frame
 from ptmrg.models.hamiltonian import Hamiltonian
-from ptmrg.models.model import Model, hamiltonian_of, in_pattern, lattice_for
+from ptmrg.models.model import Model, hamiltonian_of, in_pattern, lattice_for, require_fit
 from ptmrg.models.origin import hamiltonian_for
-from ptmrg.models.patterns import hopeful_patterns, missed_order, needs_complex, stripes_for
-from ptmrg.operators.frame import BASES, NO_ROTATION
+from ptmrg.models.patterns import hopeful_patterns, needs_complex, stripes_for
+from ptmrg.models.spirals import hopeful_spirals, leads_clearly, missed_order, with_pitch
+from ptmrg.operators.frame import BASES, NO_ROTATION, Frame
+from ptmrg.operators.spaces import Spin
+from ptmrg.operators.spiral import axis_name, checked_pitch
 from ptmrg.operators.terms import has_diagonals
 from ptmrg.optimization import starts as origins
 from ptmrg.options import Options
@@ -28,16 +32,13 @@ from ptmrg.states.peps import PEPS, ansatz_of, loosened, under
 
 logger = logging.getLogger(__name__)
 
-# A real state holds Sᶻ and −Sᶻ alike, and too little of any beyond this.
-REAL_SZ = 1
-
 
 def _patterns_for(model: Model, L: Size, asked: str | None, start: PEPS | None) -> list[str]:
     """Those to search in. A start keeps its own."""
     own, lattice = hamiltonian_of(model), Lattice.of(L)
     if asked is None:
         hopeful = hopeful_patterns(own, lattice_for(model, L))
-        if start and not lattice.fits(hamiltonian_for(start, model).frame.wave):
+        if start and not hamiltonian_for(start, model).frame.fits(lattice):
             logger.warning("the start's pattern does not fit %s, so it is left out", lattice)
             return hopeful
         return list(dict.fromkeys([start.pattern, *hopeful] if start else hopeful))
@@ -78,22 +79,85 @@ def _settings_in(
     return [first, *(x for x in second if symmetry in (None, *x.hamiltonian.symmetries))]
 
 
+def _in_spirals(place: Place, spirals: Sequence[Hamiltonian]) -> list[Setting]:
+    return [Setting.of(place.model, place.L, place.sector, x, place.twist) for x in spirals]
+
+
+def _hopeful_spirals(place: Place, start: PEPS | None) -> list[Setting]:
+    """Those of the model and the start's own, as far as they can be projected on the sector."""
+    own, lattice = hamiltonian_of(place.model), lattice_for(place.model, place.L)
+    spirals = {each.frame: each for each in hopeful_spirals(own, lattice)}
+    if start and (given := hamiltonian_for(start, place.model)).frame.spiral:
+        if lattice.infinite and spirals:  # the search moves on from the start's pitch
+            spirals.clear()
+        spirals |= {given.frame: given} if given.frame.fits(lattice) else {}
+    if place.sector is not None and sector_kind(place.model, place.twist) is TotalSpin:
+        return []
+    found = _in_spirals(place, list(spirals.values()))
+    return [each for each in found if not each.sector or keeps_charge(each.sector)]
+
+
+def _all_settings(place: Place, start: PEPS | None, options: Options) -> list[Setting]:
+    own = hamiltonian_of(place.model)
+    if options.pitch:
+        return _in_spirals(place, [with_pitch(own, checked_pitch(options.pitch))])
+    spirals = [] if options.pattern else _hopeful_spirals(place, start)
+    if start and hamiltonian_for(start, place.model).frame.spiral:
+        start = None  # it belongs to no pattern
+    plain = [without_twist(place.model, each).hamiltonian for each in spirals]
+    if not start and leads_clearly(plain, own, Lattice.of(place.L)):
+        return spirals
+    patterns = _patterns_for(place.model, place.L, options.pattern, start)
+    found = spirals + [
+        x for name in patterns for x in _settings_in(place, name, options.symmetry, start)
+    ]
+    if not found:
+        require_fit(place.model, own.frame, Lattice.of(place.L))
+    return found
+
+
+def takes_start(setting: Setting, start: PEPS | None, model: Model) -> bool:
+    """Whether it is written in the setting's frame. A spiral's tensor serves any other pitch."""
+
+    def apart_from_pitch(frame: Frame) -> Frame:
+        return replace(frame, spiral=frame.spiral and replace(frame.spiral, pitch=AT_REST))
+
+    own = hamiltonian_for(start, model).frame if start else None
+    return own is not None and apart_from_pitch(own) == apart_from_pitch(setting.hamiltonian.frame)
+
+
 def settings_for(place: Place, start: PEPS | None, options: Options) -> list[Setting]:
     """The problem in each frame that is to be searched."""
-    patterns = _patterns_for(place.model, place.L, options.pattern, start)
-    settings = [x for name in patterns for x in _settings_in(place, name, options.symmetry, start)]
-    own = start and hamiltonian_for(start, place.model).frame
-    with_start = [setting for setting in settings if setting.hamiltonian.frame == own]
+    settings = _all_settings(place, start, options)
+    with_start = [setting for setting in settings if takes_start(setting, start, place.model)]
+    patterns = {setting.hamiltonian.frame.pattern for setting in settings}
     if start and not with_start and start.pattern in patterns:
         logger.warning("the start belongs to another basis than this search, and is left out")
     if with_start and options.starts == 0:
         settings = with_start
-    searched = [shaping_terms(without_twist(place.model, setting)) for setting in settings]
-    if options.pattern is None and (order := missed_order(searched, settings[0].lattice)):
+    searched = [without_twist(place.model, setting).hamiltonian for setting in settings]
+    # Within one sector, the field that shapes the model's own product states is a constant.
+    fixed = isinstance(settings[0].sector, TotalSz) and searched[0].field_apart[1]
+    chosen = options.pattern or options.pitch
+    if not (chosen or fixed) and (order := missed_order(hamiltonian_of(place.model), searched)):
         logger.warning(
             "product states prefer %s; the energy is an upper bound, and may be a poor one", order
         )
     return settings
+
+
+def _other_setting(place: Place, setting: Setting) -> Setting:
+    """For bosons, clocks and cells, whose sectors only need the turn to keep their charge."""
+    assert setting.sector
+    own, name = without_twist(place.model, setting).hamiltonian, axis_name(setting.sector.axis)
+    found = None
+    if isinstance(setting.sector, TotalSz) and isinstance(own.space.site, Spin):
+        # The order has to lie across the conserved axis, or the projection gains nothing.
+        found = _projecting_basis(own, setting.sector, setting.lattice) if name else None
+    if not found and not keeps_charge(setting.sector):
+        rotations = (NO_ROTATION, name) if name else (NO_ROTATION,)
+        found = choose_frame(own, Demands(own.frame.pattern, (own.frame.basis,), rotations))
+    return Setting.of(*place[:3], found, place.twist) if found else setting
 
 
 def _setting(place: Place, pattern: str, wants_u1: bool) -> Setting:
@@ -101,8 +165,10 @@ def _setting(place: Place, pattern: str, wants_u1: bool) -> Setting:
     model, L, sector, twist = place
     own = in_pattern(model, pattern)
     setting = Setting.of(model, L, sector, own, twist)
-    if setting.sector is None or isinstance(setting.sector, Parity):
+    if setting.sector is None or isinstance(setting.sector, SpinParity):
         return setting
+    if not isinstance(own.space, Spin):
+        return _other_setting(place, setting)
     twisted = setting.hamiltonian
     fixed = "u1" in twisted.symmetries and has_zero_sz(twisted, "u1")
     if (
@@ -132,12 +198,14 @@ def symmetry_for(model: Model, setting: Setting, asked: str | None, start: PEPS 
                 f"{model} lacks the symmetry {asked}; choose from {', '.join(offered)}"
             )
         return asked
-    magnetised = isinstance(sector, TotalSz) and abs(sector.value) > REAL_SZ
+    magnetised = isinstance(sector, TotalSz) and sector.far
     # Such a projection gains only from a state that breaks the symmetry.
-    if isinstance(sector, Parity) or magnetised:
+    if isinstance(sector, Cyclic) or magnetised:
         return "dense"
     if sector and (isinstance(sector, TotalSpin) or not setting.hamiltonian.rotates_about_y):
         return "u1" if "u1" in offered else offered[0]
+    if offered == ("dense",):
+        return "dense"
     frame, order = setting.hamiltonian.frame, setting.hamiltonian.order
     if setting.lattice.infinite and all(frame.axes[axis][0] != "z" for axis in order.axes):
         return "dense"  # the infinite lattice can order, which Z2 would forbid
@@ -162,7 +230,9 @@ def ansatz_for(
 ) -> Ansatz:
     """The most symmetric one that the problem and the start allow, unless one is named."""
     hamiltonian, sector = shaping_terms(setting), setting.sector
-    magnetised = isinstance(sector, TotalSz) and abs(sector.value) > REAL_SZ and symmetry == "dense"
+    magnetised = (
+        isinstance(sector, TotalSz) and sector.far and not sector.keeps_real and symmetry == "dense"
+    )
     found = Ansatz(
         pattern=hamiltonian.frame.pattern, complex=magnetised or needs_complex(hamiltonian)
     )

@@ -20,9 +20,11 @@ from ptmrg.measurement.ladder import CHECK_HEIGHT, Estimate
 from ptmrg.measurement.methods import estimate, warn_about
 from ptmrg.measurement.setting import Place
 from ptmrg.models.model import Model
+from ptmrg.operators.spiral import pitch_text
 from ptmrg.optimization import large
 from ptmrg.optimization import starts as origins
 from ptmrg.optimization.objective import Journal, Step
+from ptmrg.optimization.pitch import better_pitch
 from ptmrg.optimization.plan import Plan, Request, make_plans
 from ptmrg.optimization.search import Search
 from ptmrg.optimization.verdicts import ON_INFINITE, ON_TORUS, Optimum, verdict
@@ -30,6 +32,8 @@ from ptmrg.options import OptimizeKeywords, Options, Use, lists_options
 from ptmrg.states.peps import PEPS, grading_of, under
 
 logger = logging.getLogger(__name__)
+
+_PITCH_STEPS = 8  # only to make sure that they end
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,6 +129,29 @@ def _optimum(plan: Plan, journal: Journal) -> Optimum:
     return Optimum(plan, state, found, best.converged and close, reason, where)
 
 
+def _stated(best: Optimum) -> PEPS:
+    """The state as the user gets it."""
+    state = under(best.state, best.plan.family.symmetry)
+    return PEPS(state.tensor, grading_of(state), best.plan.setting.origin(best.plan.model))
+
+
+def _with_best_pitch(request: Request, best: Optimum, journal: Journal) -> Optimum:
+    """The pitch and the tensor are improved in turn, unless the user has set the pitch."""
+    for _ in range(0 if request.options.pitch else _PITCH_STEPS):
+        if not (pitch := better_pitch(best)):
+            break
+        options = replace(request.options, pitch=pitch_text(pitch), starts=0)
+        (plan,) = make_plans(request._replace(start=_stated(best), options=options))
+        if _bound(found := _optimum(plan, journal)) >= _bound(best):
+            break
+        best = found
+    return best
+
+
+def _bound(optimum: Optimum) -> float:
+    return optimum.estimate.value + optimum.estimate.error
+
+
 @lists_options(Use.OPTIMIZE)
 def optimize(
     model: Model,
@@ -164,6 +191,10 @@ def optimize(
     pattern
         Which sites are turned: a "checkerboard", "stripes", or those along the "columns" or the
         "rows". By default each that may be the lowest is tried.
+    pitch
+        In place of a pattern, a spiral: its turns from one cell to the next along x and along y,
+        such as (1/3, 1/3). By default the best one that fits the torus is tried if product states
+        prefer it, and on the infinite lattice it is optimised.
     seed, starts
         Of the fresh tensors, and how many are tried for each split.
     start
@@ -206,17 +237,17 @@ def optimize_request(
             plans[0].family.symmetry,
         )
     journal = Journal(history, callback)
-    optima = [_optimum(plan, journal) for plan in plans]
-    best = min(optima, key=lambda optimum: optimum.estimate.value + optimum.estimate.error)
+    best = min(
+        (_with_best_pitch(request, _optimum(x, journal), journal) for x in plans), key=_bound
+    )
     plan, setting = best.plan, best.plan.setting
     setting.warn_about_twist()
     warn_about(best.estimate, plan.accuracy, best.state.tensor, setting.problem(best.state))
     if not best.converged:
         logger.warning("L=%s did not converge: %s", setting.lattice.label, best.reason)
-    state = under(best.state, plan.family.symmetry)
     return Result(
         **vars(measurement_of(best.state, setting, best.estimate, began)),
-        state=PEPS(state.tensor, grading_of(state), setting.origin(plan.model)),
+        state=_stated(best),
         converged=bool(best.converged),
         reason=best.reason,
         iterations=journal.count,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ptmrg.lattice import Lattice
-from ptmrg.measurement.sectors import Parity, TotalSz
+from ptmrg.measurement.sectors import Number, SpinParity, TotalSz
 from ptmrg.measurement.setting import Setting
 from ptmrg.models.model import Model
 from ptmrg.optimization import choices
@@ -52,7 +52,7 @@ class Family:
 def tensor_parity(setting: Setting) -> int | None:
     """On an odd torus, a Z2 tensor's own parity is the state's."""
     sector = setting.sector
-    return int(sector.value) if isinstance(sector, Parity) and sector.sites % 2 else None
+    return int(sector.value) if isinstance(sector, SpinParity) and sector.cells % 2 else None
 
 
 def family_for(
@@ -71,8 +71,10 @@ def warm_up_for(model: Model, family: Family, *, keep_ansatz: bool) -> Family | 
     It may use more mirrors and more charges than the torus, unless it has to `keep_ansatz`.
     """
     setting = family.setting
-    if isinstance(setting.sector, TotalSz) and family.ansatz.complex:
-        return None  # the infinite lattice would not keep the magnetisation
+    if isinstance(setting.sector, TotalSz) and (
+        family.ansatz.complex or isinstance(setting.sector, Number)
+    ):
+        return None  # the infinite lattice would not keep the magnetisation, or the filling
     untwisted = choices.without_twist(model, setting)
     infinite = Setting(choices.shaping_terms(untwisted), Lattice.of(math.inf))
     if keep_ansatz:

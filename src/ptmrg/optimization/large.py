@@ -19,7 +19,7 @@ from ptmrg.contraction.winding.plane import PlaneAlone
 from ptmrg.errors import ContractionError
 from ptmrg.measurement.ladder import Estimate
 from ptmrg.measurement.methods import estimate, ring_error, ring_error_at
-from ptmrg.measurement.sectors import Parity
+from ptmrg.measurement.sectors import Cyclic
 from ptmrg.optimization import starts as origins
 from ptmrg.optimization.descent import FLAT, Descent
 from ptmrg.optimization.objective import SELECTION, Journal
@@ -124,7 +124,7 @@ def _on_planes(so_far: _BestSoFar, plane_rungs: Rungs, state: PEPS | None) -> No
         so_far.climb(search, search.best_start())
         return
     descent = first = so_far.begun(search, state)
-    if isinstance(plan.setting.sector, Parity) and state.symmetry == "dense":
+    if isinstance(plan.setting.sector, Cyclic) and state.symmetry == "dense":
         # The infinite lattice's optimum may keep the symmetry, and then has only one parity.
         tilted = origins.tilted(state, _TILT / plan.setting.lattice.extent)
         descent = min(first, so_far.begun(search, tilted), key=lambda trial: trial.best.bound)

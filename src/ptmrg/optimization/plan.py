@@ -13,15 +13,13 @@ from ptmrg.contraction.choice import WINDING, truncating
 from ptmrg.contraction.contractor import LARGEST_DISCARDED, ROUNDING, Contractor, Truncating
 from ptmrg.contraction.rungs import rungs
 from ptmrg.contraction.state_vector import StateVector
-from ptmrg.contraction.winding.closure import Winding
 from ptmrg.errors import InputError, ResourceError, whole_number
 from ptmrg.lattice import Lattice
 from ptmrg.measurement.accuracy import Accuracy
 from ptmrg.measurement.problem import Problem
 from ptmrg.measurement.projection import Projected
 from ptmrg.measurement.setting import Place, Setting, checked_fit, with_shared_symmetry
-from ptmrg.models.model import Model, hamiltonian_of
-from ptmrg.models.origin import hamiltonian_for
+from ptmrg.models.model import Model
 from ptmrg.optimization import choices
 from ptmrg.optimization.effort import Effort, Kind, effort_for, truncating_kind
 from ptmrg.optimization.families import Family, family_for, tensor_parity, warm_up_for
@@ -119,14 +117,14 @@ class Plan:
         accuracy.check(self.shape.tensor, self.setting.problem(self.shape))
 
 
-def is_large(model: Model, lattice: Lattice, D: int, options: Options) -> bool:
+def is_large(lattice: Lattice, D: int, options: Options) -> bool:
     """Whether the search begins on the infinite lattice, and leaves it only for a clear gain.
 
     A χ that the user has limited is the ring's, unless the closure is named.
     """
     if lattice.infinite or options.closure is not None:
         return options.closure == WINDING
-    if options.chi or options.max_chi or not Winding.reaches_all(hamiltonian_of(model).terms):
+    if options.chi or options.max_chi:
         return False
     return defaults.is_large(D, min(lattice.shape))
 
@@ -190,7 +188,7 @@ def _plan(request: Request, D: int, setting: Setting, searches: int) -> Plan:
         accuracy = accuracy.aiming_at(_MEASURED * least_gain)
 
     shape = start if start and D == start.D else family.shape(parity)
-    problem, large, plane_rungs = setting.problem(shape), is_large(model, lattice, D, options), None
+    problem, large, plane_rungs = setting.problem(shape), is_large(lattice, D, options), None
     if options.closure is not None or large:
         accuracy.check(shape.tensor, problem)
     if large:
@@ -222,9 +220,10 @@ def make_plans(request: Request) -> list[Plan]:
     if options.closure == "paper":
         raise InputError("the paper's closure is too rough to optimise with; use ring or winding")
     settings = choices.settings_for(request.place, start, options)
-    own = start and hamiltonian_for(start, model).frame
     without_start = request._replace(start=None)
     return [
-        _plan(request if x.hamiltonian.frame == own else without_start, D, x, len(settings))
+        _plan(
+            request if choices.takes_start(x, start, model) else without_start, D, x, len(settings)
+        )
         for x in settings
     ]

@@ -78,8 +78,53 @@ def _noise(generator: np.random.Generator, shape: Sequence[int], ansatz: Ansatz)
 
 def _canted(sector: Sector) -> np.ndarray:
     """The spin along the tensor's z, tilted towards its y until it has the sector's mean."""
-    angle = math.asin(sector.frame.y_sign * sector.value / sector.top)
+    angle = math.asin(sector.value / sector.top)
     return rotation(spin_matrices(sector.frame.dim)["x"], -angle)[:, 0]
+
+
+def _with_mean_charge(state: np.ndarray, sector: Sector) -> np.ndarray:
+    """A cell's state with some of every charge, reweighted until it has the sector's mean."""
+    from scipy.optimize import brentq
+
+    charges, vectors = np.linalg.eigh(sector.charge)
+    amplitudes = vectors.conj().T @ state
+    amplitudes = np.where(np.abs(amplitudes) > _NOISE, amplitudes, _NOISE)
+    excess = charges - np.clip(sector.value / sector.cells, charges[0] + 1e-3, charges[-1] - 1e-3)
+
+    def weighted(power: float) -> np.ndarray:
+        return amplitudes * np.exp(power * excess)
+
+    found = vectors @ weighted(brentq(lambda x: np.abs(weighted(x)) ** 2 @ excess, -10, 10))
+    return found / np.linalg.norm(found)
+
+
+def product_starts(
+    hamiltonian: Hamiltonian, ansatz: Ansatz, sector: Sector | None
+) -> list[np.ndarray]:
+    """The states of one cell from which bosons, clocks and cells of several sites begin.
+
+    A cell's sites may order, or be entangled among themselves, and a descent seldom leads from the
+    one to the other. So both are tried if they differ.
+    """
+    found: list[tuple[float, np.ndarray]] = []
+    for factors in dict.fromkeys([hamiltonian.space.sites, 1]):
+        terms = hamiltonian.all_terms
+        energies, states = product_states(terms, real=not ansatz.complex, factors=factors)
+        state = states[np.argmax(energies <= energies.min() + _TIED * hamiltonian.width), 0]
+        if isinstance(sector, TotalSz) and sector.far:
+            state = _with_mean_charge(state, sector)
+        if not found or energies.min() < found[0][0] - _TIED * hamiltonian.width:
+            found.append((energies.min(), state if ansatz.complex else state.real))
+    return [state for _, state in found]
+
+
+def around(state: np.ndarray, D: int, generator: np.random.Generator, ansatz: Ansatz) -> PEPS:
+    """A dense tensor that is that product state, plus noise."""
+    array = np.zeros((len(state), *[D] * 4), state.dtype)
+    array[:, 0, 0, 0, 0] = state
+    # The noise has the norm that it would have for a spin 1/2.
+    noise = _NOISE * _noise(generator, array.shape, ansatz) * math.sqrt(2 / len(state))
+    return _noisy(array, Grading.of("dense", len(state), (0,) * D, 0, ansatz), noise)
 
 
 def fresh(

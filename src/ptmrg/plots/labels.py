@@ -21,9 +21,14 @@ Model = Mapping[str, Json] | None
 
 _MOST_DECIMALS = 8
 _NAMES = {"tfim": "Transverse-field Ising", "xy": "XY", "xxz": "XXZ", "j1j2": "$J_1$–$J_2$"}
-_NAMES |= {"jq": "$J$–$Q$"}
+_NAMES |= {
+    "jq": "$J$–$Q$",
+    "shastry-sutherland": "Shastry–Sutherland",
+    "bose-hubbard": "Bose–Hubbard",
+}
 _SYMBOLS = {"field": "h", "longitudinal": "h", "delta": r"\Delta", "j2": "J_2", "jy": "J_y"}
-_SYMBOLS |= {"j3": "J_3", "j": "J"}
+_SYMBOLS |= {"j3": "J_3", "j": "J", "jx": "J_x", "jz": "J_z", "jperp": r"J_\perp"}
+_SYMBOLS |= {"u": "U", "mu": r"\mu", "nmax": r"n_\mathrm{max}"}
 _SYMBOLS |= {"spin": "S", "q": "q", "Jx": "J_x", "Jy": "J_y", "twist": r"\theta"}
 _SYMBOLS |= {"temperature": "T", "t": "T", "beta": r"\beta", "chi": r"\chi"}
 _USUAL = {**UNSTATED, "longitudinal": 0, "spin": 0.5, "Jx": 1, "Jy": 1}
@@ -129,7 +134,8 @@ def sector_words(series: SizeSeries) -> list[str]:
         return []
     if series.kind == "parity":
         return ["odd" if series.sector else "even"]
-    letter, value = {"spin": "S", "sz": "S^z"}.get(series.kind or ""), Fraction(series.sector)
+    letters = {"spin": "S", "sz": "S^z", "number": "N", "charge": "Q"}
+    letter, value = letters.get(series.kind or ""), Fraction(series.sector)
     return [rf"${letter}_\mathrm{{tot}} = {value}$" if letter else f"sector {value}"]
 
 

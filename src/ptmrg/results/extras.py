@@ -45,7 +45,7 @@ class Extras:
     def check(self, place: Place) -> None:
         for name in [*self.expectations, self.correlation]:
             if name is not None:
-                operator_matrix(name, hamiltonian_of(place.model).space)
+                operator_matrix(name, hamiltonian_of(place.model).space.site)
         if self.stiffness:
             check_stiffness(place)
 
@@ -98,7 +98,7 @@ def _stiffness(state: PEPS, place: Place, options: Options) -> Observation:
 
 def _correlation(observer: Observer, name: str) -> tuple[str, Observation]:
     """An operator on one site stands on both."""
-    on_one_site = len(operator_matrix(name, observer.space)) == observer.space.dim
+    on_one_site = len(operator_matrix(name, observer.space.site)) == observer.space.site.dim
     pair = " ".join(["".join(name.split())] * 2) if on_one_site else name
     return pair, correlation_of(observer, name)
 

@@ -14,7 +14,7 @@ from ptmrg.measurement.gaps import gaps_above_lowest
 from ptmrg.optimization.objective import Step
 from ptmrg.results.extras import Observed
 from ptmrg.results.rows import SHARED, rows_of
-from ptmrg.states.peps import PEPS
+from ptmrg.states.peps import PEPS, ansatz_of
 from ptmrg.support.aliases import Json, Record
 
 EXPECTATION = "expectation_"  # and an operator's name make its key
@@ -31,6 +31,12 @@ def record_of(found: Measurement | Step) -> Record:
     values = {field.name: getattr(found, field.name) for field in dataclasses.fields(found)}
     states = {key: state_document(x) for key, x in values.items() if isinstance(x, PEPS)}
     return strict(values) | sides(found.L) | states
+
+
+def tensor_record(state: PEPS) -> Record:
+    """Its ansatz, and the pitch of a spiral."""
+    pitch = (state.origin or {}).get("pitch")
+    return ansatz_of(state).names | ({"pitch": pitch} if pitch else {})
 
 
 def observed_record(found: Observed) -> Record:

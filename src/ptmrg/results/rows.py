@@ -28,7 +28,7 @@ SHARED = "shared"
 """The key under which a stored result names its tensor, and gives that tensor's own gap."""
 
 # These tell apart several attempts at the same result.
-_ATTEMPT = ("seed", "chi", "max_chi", "fixed_chi", "method", "mirrors", "dtype", "pattern")
+_ATTEMPT = ("seed", "chi", "max_chi", "fixed_chi", "method", "mirrors", "dtype", "pattern", "pitch")
 _KNOWN = {
     *(*QUANTITIES, *QUANTITIES.values(), *_ATTEMPT, "model", "L", "Ly", "twist", "D", "sector"),
     *("sector_kind", "wave_vector", "magnetization_resolved", "stiffness_reliable"),
@@ -107,7 +107,8 @@ class Row:
 
     @property
     def sites(self) -> float:
-        return self.L * self.Ly
+        model = known_model(self.model)
+        return self.L * self.Ly * (hamiltonian_of(model).space.sites if model else 1)
 
     @property
     def aspect(self) -> Fraction:
@@ -140,6 +141,8 @@ class Row:
         """That of its m². Unless one was named, it is that of the state's own order."""
         if named := self.record.get("wave_vector"):
             return named
+        if self.record.get("pitch"):
+            return "spiral"  # whose pitch follows the size
         if not (model := known_model(self.model)):
             return None
         order, own = hamiltonian_of(model).order, hamiltonian_of(model).frame.pattern

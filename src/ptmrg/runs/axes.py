@@ -12,8 +12,7 @@ import numpy as np
 
 from ptmrg.errors import InputError, finite_number, whole_number
 from ptmrg.lattice import Lattice
-from ptmrg.measurement.conservation import sector_kind
-from ptmrg.measurement.sectors import Parity
+from ptmrg.measurement.conservation import any_sector
 from ptmrg.models.model import Model, hamiltonian_of, lattice_for
 from ptmrg.support.aliases import Json
 
@@ -133,9 +132,6 @@ def sectors_on(sectors: Sectors, model: Model, L: int | str) -> list[float]:
     """With `ALL` written out for this torus: from the lowest that is not negative, upwards."""
     if sectors != ALL:
         return sectors
-    if (kind := sector_kind(model)) is None:
-        raise InputError(f"{model} has no symmetry, and so no sector")
-    twice = 2 if kind is Parity else (hamiltonian_of(model).space.dim - 1) * Lattice.of(L).sites
-    return [
-        n / 2 if n % 2 else n // 2 for n in range(twice % 2, min(twice, 4 * MOST_POINTS) + 1, 2)
-    ]
+    _, highest = any_sector(model, hamiltonian_of(model).frame, Lattice.of(L)).limits
+    twice = range(round(2 * highest) % 2, min(round(2 * highest), 4 * MOST_POINTS) + 1, 2)
+    return [n / 2 if n % 2 else n // 2 for n in twice]

@@ -13,9 +13,9 @@ from ptmrg.measurement.setting import Place, setting_for
 from ptmrg.models.model import Model, settings_of
 from ptmrg.options import Options
 from ptmrg.results.extras import Extras, observe
-from ptmrg.results.records import observed_record, record_of
+from ptmrg.results.records import observed_record, record_of, tensor_record
 from ptmrg.runs.forecast import SHARED, Cost, measurement_cost
-from ptmrg.states.peps import PEPS, ansatz_of
+from ptmrg.states.peps import PEPS
 from ptmrg.support.aliases import Record
 
 
@@ -67,7 +67,7 @@ class Measuring:
         for found in self._energies():
             record = record_of(found)
             record |= {key: record.get(key) for key in ("sector_kind", "gap", "gap_error")}
-            record |= ansatz_of(self.state).names | {"model": settings_of(self.model)} | self.source
+            record |= tensor_record(self.state) | {"model": settings_of(self.model)} | self.source
             observed = observe(self.state, self._place(found.sector), self.options, extras)
             named = {"wave_vector": extras.wave_vector} if observed.structure_factor else {}
             yield record | observed_record(observed) | named

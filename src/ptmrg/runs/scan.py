@@ -18,6 +18,7 @@ from ptmrg.measurement.conservation import sector_kind
 from ptmrg.measurement.sectors import TotalSz
 from ptmrg.models.model import Model, settings_of
 from ptmrg.models.registry import COUPLINGS, model_from_settings
+from ptmrg.operators.parsing import holds_matrix
 from ptmrg.options import InScan, Options, Use, options_for
 from ptmrg.results.extras import require_torus
 from ptmrg.runs.axes import (
@@ -98,7 +99,7 @@ def _is_row(value: Json) -> bool:
 
 def _with_single_coefficients(value: Json) -> list[Json]:
     """A table of operators becomes one table for each combination of its listed coefficients."""
-    if not isinstance(value, Mapping) or "real" in value:  # that key holds a matrix
+    if not isinstance(value, Mapping) or holds_matrix(value):
         return [value]
     lists = [filled(name, coefficients) for name, coefficients in value.items()]
     if (count := math.prod(map(len, lists))) > MOST_POINTS:

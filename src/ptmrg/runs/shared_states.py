@@ -7,9 +7,8 @@ from collections.abc import Hashable, Iterable, Mapping
 
 from ptmrg.lattice import Lattice
 from ptmrg.measurement.conservation import sector_kind
-from ptmrg.measurement.sectors import TotalSz
+from ptmrg.measurement.sectors import REAL_SZ, Number, TotalSz
 from ptmrg.models.registry import model_from_settings
-from ptmrg.optimization.choices import REAL_SZ
 from ptmrg.optimization.plan import is_large
 from ptmrg.options import Options
 from ptmrg.runs.points import Point
@@ -18,11 +17,11 @@ from ptmrg.runs.points import Point
 def share_of(point: Point, options: Options) -> Hashable:
     """What such points have in common, or `None` for a point that has its own search."""
     model = model_from_settings(point.model)
-    if not is_large(model, Lattice.of(point.L), point.D, point.options(options)):
+    if not is_large(Lattice.of(point.L), point.D, point.options(options)):
         return None
-    # The infinite lattice would not keep a magnetisation.
-    far = abs(point.sector or 0) > REAL_SZ
-    if far and sector_kind(model, point.twist) is TotalSz:
+    # The infinite lattice would not keep a magnetisation, or a filling.
+    kind = None if point.sector is None else sector_kind(model, point.twist)
+    if kind is Number or (kind is TotalSz and abs(point.sector or 0) > REAL_SZ):
         return None
     return point.group, point.D, point.chi, point.max_chi, point.sector is None, point.rectangular
 

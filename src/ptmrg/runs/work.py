@@ -16,18 +16,19 @@ from ptmrg.lattice import Lattice
 from ptmrg.measurement.conservation import sector_kind
 from ptmrg.measurement.energy import measure_at
 from ptmrg.measurement.levels import measure_sectors
+from ptmrg.models.origin import hamiltonian_for
 from ptmrg.optimization.driver import Result, optimize_request
 from ptmrg.optimization.objective import Step
 from ptmrg.optimization.plan import Request
 from ptmrg.optimization.verdicts import ON_INFINITE
 from ptmrg.options import Options
 from ptmrg.results.extras import Extras, observe
-from ptmrg.results.records import observed_record, record_of
+from ptmrg.results.records import observed_record, record_of, tensor_record
 from ptmrg.results.rows import SHARED
 from ptmrg.runs.points import Point, digest
 from ptmrg.runs.storage import versions
 from ptmrg.runs.tasks import Tell
-from ptmrg.states.peps import PEPS, ansatz_of
+from ptmrg.states.peps import PEPS
 from ptmrg.support.aliases import Record
 
 _OBSERVED = {
@@ -94,12 +95,13 @@ def _optimized(task: Optimization, request: Request, tell: Tell) -> PEPS:
         tell("step", record_of(step) | more)
 
     result = optimize_request(request, record, [_step(stored) for stored in task.history])
-    kind = None if result.sector is None else sector_kind(request.place.model, result.twist)
+    frame = hamiltonian_for(result.state, request.place.model).frame
+    kind = None if result.sector is None else sector_kind(request.place.model, result.twist, frame)
     more: Record = {
         "seconds": time.perf_counter() - began,
         "sector_kind": kind and kind.kind,
         "symmetry": result.state.symmetry,
-        **ansatz_of(result.state).names,
+        **tensor_record(result.state),
     }
     large = task.share is not None or result.optimized_on == ON_INFINITE
     if large and result.sector is not None:

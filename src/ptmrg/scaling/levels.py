@@ -83,8 +83,9 @@ def tower_columns(
 
 
 def tower_kind(series: SizeSeries) -> str:
-    if series.kind == "parity":
-        raise InputError("a tower needs sectors of spin, and these are parities")
+    others = {"parity": "parities", "charge": "charges", "number": "numbers of bosons"}
+    if series.kind in others:
+        raise InputError(f"a tower needs sectors of spin, and these are {others[series.kind]}")
     if series.kind is None:
         raise InputError("a tower needs a column model, or sector_kind with spin or sz")
     if series.field:

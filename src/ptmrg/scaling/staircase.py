@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ptmrg.errors import InputError
-from ptmrg.models.builtin import BUILT_IN
+from ptmrg.models.names import BUILT_IN
 from ptmrg.results.rows import ResultRecord, Row, rows_of
 from ptmrg.scaling.series import SizeSeries, series_of
 from ptmrg.support.aliases import Record

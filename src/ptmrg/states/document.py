@@ -8,15 +8,18 @@ import numpy as np
 
 import symtn as st
 from ptmrg.errors import InputError
+from ptmrg.operators.spaces import MOST_SITE_STATES
 from ptmrg.states.ansatz import USUAL
 from ptmrg.states.grading import Grading
 from ptmrg.support.aliases import Record
 
-STATE_FORMAT, STATE_VERSION = "ptmrg state", 3
+STATE_FORMAT, STATE_VERSION = "ptmrg state", 4
 
 
 def _version(grading: Grading, origin: Record | None) -> int:
     """The lowest that can hold the state: run folders know their start by its digest."""
+    if grading.spin_states > MOST_SITE_STATES or (origin and "pitch" in origin):
+        return 4
     if grading.ansatz != USUAL or (origin and ("twist" in origin or "x" in str(origin["L"]))):
         return 3
     return 2 if origin else 1

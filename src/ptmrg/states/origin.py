@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from ptmrg.lattice import Lattice
 from ptmrg.operators.frame import Frame
+from ptmrg.operators.spiral import axis_name, pitch_text
 from ptmrg.support.aliases import Record
 
 
@@ -21,11 +22,14 @@ class Origin:
 
     def record(self) -> Record:
         """As plain data, for a user or a file. The pattern is the tensor's own."""
-        found = {
+        found: Record = {
             "model": copy.deepcopy(self.model),
             "basis": self.frame.basis,
             "rotation": self.frame.rotation,
             "L": self.lattice.L if isinstance(self.lattice.L, int) else self.lattice.label,
             "sector": self.sector,
         }
+        if spiral := self.frame.spiral:
+            axis = axis_name(spiral.axis) or list(spiral.axis)
+            found |= {"pitch": pitch_text(spiral.pitch), "pitch_axis": axis}
         return found | ({"twist": self.twist} if self.twist else {})

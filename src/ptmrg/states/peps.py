@@ -13,7 +13,7 @@ from ptmrg.errors import InputError
 from ptmrg.lattice import CHECKERBOARD
 from ptmrg.mirrors import MIRRORS, NO_MIRRORS, Mirrors
 from ptmrg.operators.matrices import ZERO_ENTRY
-from ptmrg.operators.spin import MOST_SPIN_STATES
+from ptmrg.operators.spaces import MOST_CELL_STATES
 from ptmrg.states.ansatz import USUAL, Ansatz, checked_pattern
 from ptmrg.states.document import document_text, tensor_document
 from ptmrg.states.grading import GROUPS, Grading, checked_symmetry, find_grading, implies
@@ -98,7 +98,7 @@ class PEPS(SiteTensor):
     def origin(self) -> Record | None:
         """The `model`, `basis`, `rotation`, `L` and `sector` it was optimised for, if known.
 
-        A twisted state has `twist` too.
+        A twisted state has `twist` too, and a spiral has `pitch` and `pitch_axis`.
         """
         return self._origin.record() if self._origin else None
 
@@ -198,8 +198,8 @@ def _checked_array(array: ArrayLike) -> np.ndarray:
         raise InputError(f"a PEPS tensor has shape (spin, D, D, D, D), not {values.shape}")
     if not 1 <= values.shape[1] <= LARGEST_D:
         raise InputError(f"D must be between 1 and {LARGEST_D}, not {values.shape[1]}")
-    if not 2 <= len(values) <= MOST_SPIN_STATES:
-        raise InputError(f"a site has 2 to {MOST_SPIN_STATES} states, not {len(values)}")
+    if not 2 <= len(values) <= MOST_CELL_STATES:
+        raise InputError(f"a site has 2 to {MOST_CELL_STATES} states, not {len(values)}")
     if not np.isfinite(values).all():
         index = tuple(np.argwhere(~np.isfinite(values))[0].tolist())
         raise InputError(f"entry {index} of the PEPS tensor is {values[index]}")

@@ -25,11 +25,19 @@ from ptmrg.contraction.ctmrg.environment import Environment, in_plaquette
 from ptmrg.contraction.ctmrg.fixed_point import FixedPoint, converge
 from ptmrg.contraction.ctmrg.gradient import attached
 from ptmrg.contraction.ctmrg.symmetric import Symmetric
-from ptmrg.contraction.ctmrg.windows import most_open_legs, window_density
+from ptmrg.contraction.ctmrg.windows import window_density, window_memory
 from ptmrg.errors import ContractionError
 from ptmrg.lattice import DIAGONAL, ORIGIN, Lattice, Sites
 from ptmrg.networks.double_layer import DoubleLayer
-from ptmrg.operators.terms import LocalTerm, Shape, Terms, has_diagonals, local_terms, width
+from ptmrg.operators.terms import (
+    LocalTerm,
+    Shape,
+    Terms,
+    has_diagonals,
+    local_terms,
+    width,
+    windows_of,
+)
 from ptmrg.support.tensors import in_double
 from ptmrg.support.threads import own_threads
 
@@ -45,7 +53,6 @@ _REMEMBERED = 6  # fixed points, since every observable of a state needs the sam
 _DEGENERATE = 1e-9
 # An eigenvalue is found from its square, so one this small is rounding.
 _NOTHING = 1e-7
-_IN_WINDOWS = (Shape.KNIGHT, Shape.PATCH)
 
 
 def correlation_length_of(levels: Sequence[float]) -> float:
@@ -71,7 +78,7 @@ def _pair_densities(
     environment: Environment, site: st.Tensor, open_site: st.Tensor, terms: Sequence[LocalTerm]
 ) -> dict[Sites, st.Tensor]:
     """Those of the terms that need no larger window than a plaquette or one row."""
-    offsets = [term.sites[1] for term in terms if term.shape not in _IN_WINDOWS]
+    offsets = [term.sites[1] for term in terms if term.shape in PAIR_SHAPES]
     all_offsets = [*offsets, DIAGONAL] if has_diagonals(terms) else offsets
     wide = [offset for offset in dict.fromkeys(offsets) if in_plaquette(offset, all_offsets)]
     in_one = environment.plaquette_densities(site, open_site, wide) if wide else []
@@ -102,7 +109,7 @@ class CTMRG(Truncating):
 
     label = "ctmrg"
     title = "CTMRG"
-    shapes = (*PAIR_SHAPES, *_IN_WINDOWS)
+    shapes = (*PAIR_SHAPES, Shape.KNIGHT, Shape.PATCH)
     single: bool = False
     """Whether a site with the square's symmetry is contracted in single precision."""
 
@@ -128,7 +135,7 @@ class CTMRG(Truncating):
 
     def _contracted(self, layer: DoubleLayer, terms: Terms, lattice: Lattice) -> Contraction:
         local = local_terms(terms)
-        if any(term.shape in _IN_WINDOWS for term in local):
+        if windows_of(terms):
             layer = layer.under_parity()  # so that both sublattices of a window are alike
         kind, site, open_site = sites_of(layer := self._stored(layer))
         found = self.fixed_point(st.stop_gradient(site), layer.boundary, kind)
@@ -161,8 +168,7 @@ class CTMRG(Truncating):
         )
 
     def memory_factor(self, terms: Terms) -> float:
-        windows = (term for term in local_terms(terms) if term.shape in _IN_WINDOWS)
-        return max((x.dim ** (2 * most_open_legs(x.sites) - 1) for x in windows), default=1.0)
+        return window_memory(terms)
 
     def error(self, found: Contraction, terms: Terms) -> float:
         return MARGIN * (width(terms) * found.largest_discarded**POWER + found.cut_error)

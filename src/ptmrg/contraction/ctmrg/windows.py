@@ -13,6 +13,7 @@ from __future__ import annotations
 import symtn as st
 from ptmrg.contraction.ctmrg.directional import Directional, view
 from ptmrg.lattice import Offset, Sites
+from ptmrg.operators.terms import Terms, windows_of
 
 _OPEN_LEGS = "abcfgh"  # a letter for the leg p of each of the term's sites
 
@@ -26,11 +27,17 @@ def _in_view(sites: Sites) -> tuple[int, Sites]:
     return k, tuple((x - left, y - top) for x, y in turned)
 
 
-def most_open_legs(sites: Sites) -> int:
+def _most_open_legs(sites: Sites) -> int:
     """The most legs p that one half of the window has."""
     columns = [x for x, _ in _in_view(sites)[1]]
     on_right = columns.count(max(*columns, 1))
     return max(on_right, len(sites) - on_right)
+
+
+def window_memory(terms: Terms) -> float:
+    """How many times as much memory the terms need as a pair of neighbours does."""
+    factors = (x.dim ** (2 * _most_open_legs(x.sites) - 1) for x in windows_of(terms))
+    return float(max(factors, default=1))
 
 
 def window_density(

@@ -13,6 +13,7 @@ and those vectors fixed, so it approximates the exact gradient, not that of the 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -41,7 +42,17 @@ from ptmrg.contraction.ring.traces import Stack, torus_traces
 from ptmrg.contraction.ring.transfer import Sides
 from ptmrg.lattice import DIAGONAL, RIGHT, Lattice
 from ptmrg.networks.double_layer import DoubleLayer
-from ptmrg.operators.terms import Pair, Shape, Terms, by_kind
+from ptmrg.operators.matrices import rounded_off
+from ptmrg.operators.terms import (
+    Pair,
+    Patch,
+    Shape,
+    Terms,
+    by_kind,
+    local_terms,
+    one_site_sides,
+    patches_of,
+)
 from ptmrg.support.threads import own_threads
 
 # The share of excited states that pass from row to row, between two operators.
@@ -69,6 +80,22 @@ def _placements(rows: HalfRows, index: int, term: Pair) -> list[Placement]:
     # The errors of the bonds inside a half and of the one between halves partly cancel.
     inside = [[rows.bonds(index, half), rows.plain[1]]]
     return [(inside, 1 / half, 1 / (half - 1)), (rows.across(index, RIGHT)[0], 1 / half, 0.0)]
+
+
+def _patch_placements(rows: HalfRows, layer: DoubleLayer, patch: Patch) -> list[Placement]:
+    """It straddles the two halves, where the states that single operators excite are kept."""
+    operator = layer.operator(patch.matrix, (0,) * patch.count)
+    stacks = rows.patch(layer.open_site, operator, patch.sites, rows.lengths[0] - 1)
+    return [(stack, 1.0, 1.0) for stack in stacks]
+
+
+def _stand_in(patches: Sequence[Patch]) -> Pair:
+    """A pair that excites the same states on each of its sites as the patches do on any."""
+    dim, grams = patches[0].dim, [x @ x.conj().T for own in patches for x in one_site_sides(own)]
+    values, vectors = np.linalg.eigh(np.sum(grams, axis=0))
+    root = (vectors * np.sqrt(values * (values > ROUNDING * values[-1]))) @ vectors.conj().T
+    matrix = root.reshape((dim,) * 4).transpose(0, 3, 1, 2).reshape(dim**2, -1)
+    return Pair(rounded_off(matrix), DIAGONAL).traceless().without_fields()
 
 
 def _can_halve(layer: DoubleLayer, term: Pair) -> bool:
@@ -100,17 +127,21 @@ def ring_contraction(
     layer: DoubleLayer, terms: Terms, lattice: Lattice, chi: int, vectors: int | None
 ) -> Contraction:
     (L, height), (local, sums) = lattice.shape, by_kind(terms)
-    rows, (discarded, missed) = _half_rows(layer, terms, lattice, chi)
+    patches = patches_of(terms)
+    guides = [_stand_in(patches)] if patches else terms
+    rows, (discarded, missed) = _half_rows(layer, guides, lattice, chi)
     # An operator links the dropped part of the bare states to that of the states that it excites.
     # Any term but a bond along the row has a truncation between its sites, and is sensitive.
     sensitivity = sum(max(term.sensitivity, term.offset != RIGHT) * term.width for term in local)
     sensitivity += sum(term.sensitivity * term.width for term in sums)
+    sensitivity += sum(max(term.sensitivity, term.count / 2) * term.width for term in patches)
     cut_error = sensitivity * math.sqrt(max(discarded, default=0.0) * max(missed))
     symmetry = RingSymmetry(() if L % 2 else ((rows.plain[0].legs[0].dual,),) * 2)
     if sums:
         found = pair_sum(layer, sums, rows, symmetry, height, vectors)
     else:
         placements = [each for pair in enumerate(local) for each in _placements(rows, *pair)]
+        placements += [each for x in patches for each in _patch_placements(rows, layer, x)]
         stacks, weights, others = zip(*placements, strict=True)
         bare = Sides.of(rows.plain, layer.hermitian)
         traces = torus_traces(bare, stacks, symmetry, height, vectors)
@@ -124,7 +155,7 @@ def ring_contraction(
 class RingClosure(Truncating):
     label = "ptmrg ring"
     title = "the ring"
-    shapes = (*PAIR_SHAPES, Shape.KNIGHT, Shape.ALL_PAIRS)
+    shapes = (*PAIR_SHAPES, Shape.KNIGHT, Shape.PATCH, Shape.ALL_PAIRS)
     single: bool = False
     """Single precision, for when truncation errors dwarf rounding."""
     effort: float = 1
@@ -152,6 +183,13 @@ class RingClosure(Truncating):
         layer = layer.stored(single=self.single)
         with own_threads():
             return ring_contraction(layer, terms, lattice, self.chi, vectors)
+
+    def memory_factor(self, terms: Terms) -> float:
+        """`array_bytes` allows for every operator on a site, and a cell's terms use few of them."""
+        if not (local := local_terms(terms)) or (dim := local[0].dim) <= 3:
+            return 1.0
+        sides = [x for term in local for x in one_site_sides(term)]
+        return float(np.linalg.matrix_rank(np.hstack(sides)) / dim**2)
 
     def array_bytes(self, layer: DoubleLayer, lattice: Lattice, gradient: bool) -> float:
         ket = layer.ket

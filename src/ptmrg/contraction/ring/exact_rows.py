@@ -25,7 +25,7 @@ from ptmrg.contraction.ring.transfer import Sides
 from ptmrg.errors import InputError
 from ptmrg.lattice import Lattice
 from ptmrg.networks.double_layer import DoubleLayer
-from ptmrg.operators.terms import Pair, Shape, Terms, by_kind
+from ptmrg.operators.terms import Pair, Shape, Terms, by_kind, patches_of
 from ptmrg.support.threads import own_threads
 
 # The entries of a vector: the most that take minutes, and the most in double precision.
@@ -53,7 +53,7 @@ def _placements(
 class ExactRows(Contractor):
     label = "exact rows"
     title = "an exact contraction of this torus"
-    shapes = (*PAIR_SHAPES, Shape.KNIGHT, Shape.ALL_PAIRS)
+    shapes = (*PAIR_SHAPES, Shape.KNIGHT, Shape.PATCH, Shape.ALL_PAIRS)
 
     @staticmethod
     def reaches(ket: st.Tensor, lattice: Lattice) -> bool:
@@ -76,7 +76,9 @@ class ExactRows(Contractor):
             raise InputError("no exact contraction reaches this far along the torus's longer side")
         lengths, dtype = piece_lengths(leg.dim, L), layer.site.dtype.type
         vectors = None if leg.dim**L <= MOST_VECTORS else 48 if height > 5 else 128
-        symmetry = RingSymmetry(tuple((leg.dual,) * n for n in lengths), reflects=layer.mirrors)
+        patches = patches_of(terms)
+        reflects = layer.mirrors and not patches and not any(2 * x.momentum[0] % 1 for x in sums)
+        symmetry = RingSymmetry(tuple((leg.dual,) * n for n in lengths), reflects=reflects)
         # A term must not mix the ring's irreps. With as many rows above it as below, the mirror
         # image of a diagonal is its transpose, and has the same value in every vector.
         both_ways = layer.mirrors and height % 2 == 1
@@ -88,6 +90,9 @@ class ExactRows(Contractor):
             placed = [
                 p for t in local for p in _placements(rows, Impurities.of(layer, t), t, both_ways)
             ]
+            for patch in patches:
+                operator = layer.operator(patch.matrix, (0,) * patch.count)
+                placed += [(x, 1.0) for x in rows.patch(layer.open_site, operator, patch.sites, 0)]
             stacks, weights = zip(*placed, strict=True)
             bare = Sides.of(rows.plain, layer.hermitian)
             traces = torus_traces(bare, stacks, symmetry, height, vectors)

@@ -19,7 +19,7 @@ import symtn as st
 from ptmrg.contraction.joining import join
 from ptmrg.contraction.ring.traces import Stack
 from ptmrg.contraction.ring.transfer import Row
-from ptmrg.lattice import RIGHT, Offset
+from ptmrg.lattice import RIGHT, Offset, Sites
 from ptmrg.networks.double_layer import DoubleLayer
 from ptmrg.operators.terms import Pair
 from ptmrg.support.series import BASE, BOTH, FIRST, SECOND, Series, product
@@ -101,8 +101,8 @@ class Basis(NamedTuple):
 
 
 def components(site: st.Tensor) -> list[st.Tensor]:
-    """An impurity at each value of its operator bond."""
-    bond = site.legs[4]
+    """An impurity at each value of its operator bond, which is its last leg."""
+    bond = site.legs[-1]
     leg = bond.dual if bond.is_dual else bond
     charges = [charge for charge, size in leg.sectors.items() for _ in range(size)]
     units = zip(np.eye(leg.dim, dtype=site.dtype), charges, strict=True)
@@ -169,19 +169,65 @@ class RowBuilder:
             return [[self._row({0: a, x: b})] for a, b in pair.products()]
         return [[self._row({0: a}), self._row({x: b})][::y] for a, b in pair.products()]
 
-    def summed(self, first: st.Tensor, second: st.Tensor, sign: int) -> list[Series]:
-        """Each piece of the row whose site x is the bare one + sign^x·(s·first + t·second)."""
+    def summed(
+        self, first: st.Tensor, second: st.Tensor, a: Sequence[float], b: Sequence[float]
+    ) -> list[Series]:
+        """Each piece of the row whose site x is the bare one + s·a[x]·first + t·b[x]·second."""
 
-        def site(x: int) -> Series:
-            return Series({BASE: self.site, FIRST: first * sign**x, SECOND: second * sign**x})
+        @functools.cache
+        def piece(weights: tuple[tuple[float, float], ...]) -> Series:
+            *before, (own, other) = weights
+            site = {BASE: self.site, FIRST: first * own, SECOND: second * other}
+            if not before:
+                return Series({**site, BOTH: self.site * 0})
+            grow = functools.partial(self._grow, position=len(before))
+            return product(grow, piece(tuple(before)), Series(site))
 
-        sums = [Series({**site(0).terms, BOTH: self.site * 0})]
-        for x in range(1, self.lengths[0]):
-            sums.append(product(functools.partial(self._grow, position=x), sums[-1], site(x)))
-        starts = itertools.accumulate(self.lengths[:-1], initial=0)
+        weights = tuple(zip(a, b, strict=True))
+        ends = itertools.pairwise(itertools.accumulate(self.lengths, initial=0))
+        return [piece(weights[start:end]) for start, end in ends]
+
+    def patch(
+        self, open_site: st.Tensor, operator: st.Tensor, sites: Sites, start: int
+    ) -> list[Stack]:
+        """Stacks that add up to an operator on legs p, whose leftmost site is in column `start`."""
+        left, columns = min(x for x, _ in sites), sum(self.lengths)
+        rows = range(min(y for _, y in sites), max(y for _, y in sites) + 1)
+        ordered = sorted(sites, key=lambda site: site[::-1])
+        places = [[(x - left + start) % columns for x, y in ordered if y == row] for row in rows]
+        operator = operator.transpose(*map(sites.index, ordered))
         return [
-            Series(
-                {order: x * sign ** (start * sum(order)) for order, x in sums[n - 1].terms.items()}
-            )
-            for start, n in zip(starts, self.lengths, strict=True)
+            [self._row(_linked(open_site, *each)) for each in zip(factors, places, strict=True)]
+            for factors in _by_rows(operator, list(map(len, places)))
         ]
+
+
+def _factors(operator: st.Tensor, count: int) -> tuple[st.Tensor, st.Tensor]:
+    """Those of its first `count` legs and of the others, each with their bond as its last leg."""
+    rounding = 8 * float(np.finfo(operator.dtype).eps)
+    u, s, vh = st.svd(operator, left=list(range(count)), cutoff=rounding)
+    return st.tensordot(u, s, 1), vh.transpose(*range(1, vh.ndim), 0)
+
+
+def _by_rows(operator: st.Tensor, counts: Sequence[int]) -> Iterator[list[st.Tensor | None]]:
+    """Products that add up to the operator, with a factor for each row that it acts on."""
+    count, *others = counts
+    if not others:
+        yield [operator]
+    elif not count:
+        yield from ([None, *rest] for rest in _by_rows(operator, others))
+    else:
+        for first, second in zip(*map(components, _factors(operator, count)), strict=True):
+            yield from ([first, *rest] for rest in _by_rows(second, others))
+
+
+def _linked(
+    open_site: st.Tensor, operator: st.Tensor | None, places: Sequence[int]
+) -> dict[int, st.Tensor]:
+    """The sites of an operator on one site of a row, or on two neighbours."""
+    if operator is None:
+        return {}
+    if len(places) == 1:
+        return {places[0]: st.tensordot(operator, open_site, 1)}
+    first, second = (st.einsum("pk,puldr->uldrk", x, open_site) for x in _factors(operator, 1))
+    return {places[0]: rightwards(first), places[1]: leftwards(second)}

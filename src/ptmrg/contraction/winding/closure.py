@@ -7,6 +7,7 @@ from typing import Self
 
 from ptmrg.contraction.contractor import PAIR_SHAPES, Contraction, Truncating, layer_bytes
 from ptmrg.contraction.ctmrg.closure import is_symmetric
+from ptmrg.contraction.ctmrg.windows import window_memory
 from ptmrg.contraction.rungs import above
 from ptmrg.contraction.winding.evidence import CYLINDERS, MOST_WINDING, Check, Expanded, doubts_from
 from ptmrg.contraction.winding.networks import for_networks
@@ -50,7 +51,7 @@ class Winding(Truncating):
 
     label = "winding expansion"
     title = "the winding expansion"
-    shapes = (*PAIR_SHAPES, Shape.ALL_PAIRS)
+    shapes = (*PAIR_SHAPES, Shape.KNIGHT, Shape.PATCH, Shape.ALL_PAIRS)
     angle_chi: int = FIRST_CHI
     cylinder_chi: int = FIRST_CHI
 
@@ -81,6 +82,9 @@ class Winding(Truncating):
     def error(self, found: Contraction, terms: Terms) -> float:
         assert isinstance(found, Expanded)
         return sum(found.doubts.values())
+
+    def memory_factor(self, terms: Terms) -> float:
+        return window_memory(terms)
 
     def array_bytes(self, layer: DoubleLayer, lattice: Lattice, gradient: bool) -> float:
         spin, d = layer.ket.shape[0], layer.ket.shape[1] ** 2

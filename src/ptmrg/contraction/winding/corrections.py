@@ -13,15 +13,27 @@ import numpy as np
 
 from ptmrg.contraction.winding import cylinders
 from ptmrg.contraction.winding.channel import LEAST_VALUE
-from ptmrg.contraction.winding.cylinders import SAME_SITE, Spectrum
+from ptmrg.contraction.winding.cylinders import SAME_SITE, Spectrum, Wanted
 from ptmrg.contraction.winding.loops import Loops, exponent, loops_of, windings
 from ptmrg.contraction.winding.phases import Phase
-from ptmrg.lattice import DOWN, RIGHT, Lattice, Offset, Wave
+from ptmrg.lattice import (
+    ANTIDIAGONAL,
+    DIAGONAL,
+    DOWN,
+    RIGHT,
+    Lattice,
+    Momentum,
+    Offset,
+    Sites,
+    phase,
+)
 
 # Each other loop may change a distant pair by this share of what its own cylinder suggests.
 _UNEXPLAINED = 0.25
 # With fewer modes, the logarithm of the cut rises by this share of the way to the heaviest mode's.
 _FEWER = 0.25
+# For each of its sites, a term on three rows changes by at most this share of what a pair can.
+_THREE_ROWS = 0.5
 _NEGLIGIBLE = 30  # an image whose exponent exceeds this
 
 
@@ -30,6 +42,21 @@ class LayerPair(NamedTuple):
 
     matrix: np.ndarray
     offset: Offset
+
+
+class LayerWindow(NamedTuple):
+    """An operator with an axis for the leg p of each of its sites."""
+
+    matrix: np.ndarray
+    sites: Sites
+    width: float
+
+
+def closed(density: np.ndarray, identity: np.ndarray, kept: int = 0) -> np.ndarray:
+    """With the identity on every leg p. The first few axes are no such legs, and are `kept`."""
+    while density.ndim > kept:
+        density = density @ identity
+    return density
 
 
 class Correction(NamedTuple):
@@ -51,8 +78,7 @@ class Corrections:
     chi: int
     identity: np.ndarray
     """The vector that closes a leg p."""
-    diagonals: bool
-    """Whether any term lies on a diagonal."""
+    wanted: Wanted
     fewer_modes: bool = False
     oblique: bool = True
     elliptic: bool = False
@@ -93,7 +119,7 @@ class Corrections:
         for axis, loops in enumerate(self._loops):
             where = self.phase, self.chi, axis
             narrow = self._excess(cylinders.narrow_spectrum(*where), axis, loops)
-            wide = self._excess(cylinders.wide_spectrum(*where, self.diagonals), axis, loops)
+            wide = self._excess(cylinders.wide_spectrum(*where, self.wanted), axis, loops)
             parts.append(loops.shares * np.log((1 + wide) / (1 + narrow)) / loops.lengths)
         each = self.lattice.sites * np.concatenate(parts)
         return complex(each.sum()), float(np.abs(each).sum())
@@ -101,13 +127,24 @@ class Corrections:
     def _density(self, offset: Offset, axis: int, loops: Loops) -> np.ndarray:
         """What those loops add to the density of one site or two."""
         densities, (values, _) = cylinders.mode_densities(
-            self.phase, self.chi, axis, offset, self.diagonals
+            self.phase, self.chi, axis, offset, self.wanted
         )
-        traces = densities
-        while traces.ndim > 1:
-            traces = traces @ self.identity
-        shape, columns = (-1, *[1] * (densities.ndim - 1)), abs(offset[axis]) + 1
-        if offset[1 - axis]:  # the modes of two rows are not normalised
+        return self._added(
+            densities, values, axis, loops, abs(offset[axis]) + 1, bool(offset[1 - axis])
+        )
+
+    def _added(
+        self,
+        densities: np.ndarray,
+        values: np.ndarray,
+        axis: int,
+        loops: Loops,
+        columns: int,
+        wide: bool,
+    ) -> np.ndarray:
+        """The same from each mode's density on that many columns, of one row or of two."""
+        traces, shape = closed(densities, self.identity, 1), (-1, *[1] * (densities.ndim - 1))
+        if wide:  # the modes of two rows are not normalised
             densities = densities * (values**columns / traces).reshape(shape)
         else:
             densities = densities / traces[0]
@@ -183,7 +220,7 @@ class Corrections:
         ends = (n * side + x for n in (1, 2, 3) for x in (-distance, distance))
         return sum(self._on_axis(matrix, axis, end) for end in ends)
 
-    def row_sum(self, matrix: np.ndarray, wave: Wave) -> complex:
+    def row_sum(self, matrix: np.ndarray, momentum: Momentum) -> complex:
         """How much each axis's cylinder changes the sum of the connected correlations around it.
 
         The plane's sum is taken over the same sites and all of their images along that axis.
@@ -196,12 +233,31 @@ class Corrections:
             for distance in range(1, side // 2 + 1):
                 density = self._around(axis, distance) + np.outer(site, site)
                 density = density - np.outer(shifted, shifted)
-                count = wave[axis] ** distance * (1 if 2 * distance == side else 2)
-                change += count * (np.sum(density * matrix) - self._images(matrix, axis, distance))
+                wave, count = phase(momentum[axis] * distance), 1 if 2 * distance == side else 2
+                own_matrix = (wave.real * (matrix + matrix.T) + wave.imag * (matrix - matrix.T)) / 2
+                images = self._images(own_matrix, axis, distance)
+                change += count * (np.sum(density * own_matrix) - images)
         return change
 
-    def of(self, pairs: Sequence[LayerPair]) -> Correction:
+    def _in_window(self, window: LayerWindow, axis: int) -> tuple[complex, float]:
+        """What the loops along one axis add to a term, and the error of what is only estimated."""
+        loops = self._loops[axis]
+        if sites := cylinders.in_channel(window.sites, axis):
+            where = self.phase, self.chi, axis, sites, self.wanted
+            densities, (values, _) = cylinders.window_densities(*where)
+            columns = max(1, *(x for x, _ in sites)) + 1
+            change = self._added(densities, values, axis, loops, columns, True)
+            return np.sum(change * window.matrix), 0.0
+        # No channel holds three rows. The loops change such a term about as they do its pairs.
+        changes = (self._density(x, axis, loops) for x in (RIGHT, DOWN, DIAGONAL, ANTIDIAGONAL))
+        largest = math.sqrt(len(self.identity)) * max(map(np.linalg.norm, changes))
+        return 0j, _THREE_ROWS * len(window.sites) * window.width * float(largest)
+
+    def of(self, pairs: Sequence[LayerPair], windows: Sequence[LayerWindow]) -> Correction:
         value, doubt = 0j, 0.0
+        for window, axis in itertools.product(windows, (0, 1)):
+            part, error = self._in_window(window, axis)
+            value, doubt = value + part, doubt + error
         for pair in pairs:
             if max(map(abs, pair.offset)) == 1:
                 value += np.sum(self._whole(pair.offset) * pair.matrix)

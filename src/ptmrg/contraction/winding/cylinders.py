@@ -6,16 +6,18 @@ all of them share it.
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from ptmrg.contraction.ctmrg.windows import window_density
 from ptmrg.contraction.winding.channel import LEAST_VALUE, Channel
 from ptmrg.contraction.winding.modes import Mode
 from ptmrg.contraction.winding.phases import Phase, kept
 from ptmrg.contraction.winding.two_rows import two_rows
-from ptmrg.lattice import ANTIDIAGONAL, DIAGONAL, DOWN, LARGEST_L, RIGHT, Offset
+from ptmrg.lattice import ANTIDIAGONAL, DIAGONAL, DOWN, LARGEST_L, RIGHT, Offset, Sites
 from ptmrg.support.threads import run_all
 
 SAME_SITE: Offset = (0, 0)
@@ -33,6 +35,13 @@ class Spectrum(NamedTuple):
     """Some eigenvalues below this modulus are missing."""
 
 
+class Wanted(NamedTuple):
+    """The densities that the channel of two rows prepares, beside that of a bond across it."""
+
+    diagonals: bool
+    windows: tuple[Sites, ...] = ()
+
+
 def _axis(phase: Phase, axis: int) -> int:
     return 0 if phase.symmetric else axis
 
@@ -43,6 +52,14 @@ def _in_view(phase: Phase, axis: int, offset: Offset) -> tuple[int, int, bool]:
     exchanged = (along, down) < (0, 0)
     along, down = (-along, -down) if exchanged else (along, down)
     return along, abs(down) if phase.symmetric else down, exchanged
+
+
+def in_channel(sites: Sites, axis: int) -> Sites | None:
+    """Their columns and rows in a channel along that axis, if two rows hold them."""
+    turned = [(y, -x) if axis else (x, y) for x, y in sites]
+    left, top = (min(values) for values in zip(*turned, strict=True))
+    found = tuple((x - left, y - top) for x, y in turned)
+    return found if max(y for _, y in found) <= 1 else None
 
 
 @kept
@@ -67,6 +84,13 @@ def plane_plaquette(phase: Phase, chi: int, offset: Offset) -> np.ndarray:
     """Up to a factor. A symmetric environment gives all pairs for the price of one."""
     offsets = (RIGHT, DOWN, DIAGONAL, ANTIDIAGONAL) if phase.symmetric else (offset,)
     return _plane_plaquettes(phase, chi, offsets)[offsets.index(offset)]
+
+
+@kept
+def plane_window(phase: Phase, chi: int, sites: Sites) -> np.ndarray:
+    """Up to a factor."""
+    environment = phase.all_round(phase.at(chi).environment)
+    return window_density(environment, phase.site, phase.open_site, sites).to_dense()
 
 
 def _enough(distance: int) -> int:
@@ -107,19 +131,34 @@ def narrow_spectrum(phase: Phase, chi: int, axis: int) -> Spectrum:
 
 @kept
 def _wide(
-    phase: Phase, chi: int, axis: int, diagonals: bool
-) -> tuple[Spectrum, dict[Offset, np.ndarray]]:
+    phase: Phase, chi: int, axis: int, wanted: Wanted
+) -> tuple[Spectrum, dict[Offset | Sites, np.ndarray]]:
     """The channel of two rows is too large to keep, so all its densities are taken at once."""
     channel, (narrow, cut) = channel_of(phase, chi, axis)[0], _narrow(phase, chi, axis)
     wide, modes = two_rows(channel, narrow)
-    offsets = [DOWN, DIAGONAL, ANTIDIAGONAL][: 1 + diagonals * (1 if phase.symmetric else 2)]
+    offsets = [DOWN, DIAGONAL, ANTIDIAGONAL][: 1 + wanted.diagonals * (1 if phase.symmetric else 2)]
     found = run_all(lambda mode: wide.densities(mode, offsets), modes)
-    return _spectrum(modes, cut), dict(zip(offsets, np.swapaxes(found, 0, 1), strict=True))
+    densities: dict[Offset | Sites, np.ndarray] = {}
+    densities.update(zip(offsets, np.swapaxes(found, 0, 1), strict=True))
+    views = (0, 1) if phase.symmetric else (axis,)
+    for sites in {in_channel(window, view) for window in wanted.windows for view in views}:
+        if sites:
+            own = run_all(functools.partial(wide.window_density, sites=sites), modes)
+            densities[sites] = np.array(own)
+    return _spectrum(modes, cut), densities
 
 
-def wide_spectrum(phase: Phase, chi: int, axis: int, diagonals: bool) -> Spectrum:
-    """That of two rows. With `diagonals`, their densities are prepared as well."""
-    return _wide(phase, chi, _axis(phase, axis), diagonals)[0]
+def wide_spectrum(phase: Phase, chi: int, axis: int, wanted: Wanted) -> Spectrum:
+    """That of two rows."""
+    return _wide(phase, chi, _axis(phase, axis), wanted)[0]
+
+
+def window_densities(
+    phase: Phase, chi: int, axis: int, sites: Sites, wanted: Wanted
+) -> tuple[np.ndarray, Spectrum]:
+    """As `mode_densities`, for a window that is `in_channel`."""
+    spectrum, densities = _wide(phase, chi, _axis(phase, axis), wanted)
+    return densities[sites], spectrum
 
 
 @kept
@@ -168,13 +207,13 @@ def carriers(phase: Phase, chi: int, axis: int) -> np.ndarray:
 
 
 def mode_densities(
-    phase: Phase, chi: int, axis: int, offset: Offset, diagonals: bool
+    phase: Phase, chi: int, axis: int, offset: Offset, wanted: Wanted
 ) -> tuple[np.ndarray, Spectrum]:
     """Each mode's density for one site or for two, up to a factor, and the modes' spectrum."""
     along, down, exchanged = _in_view(phase, axis, offset)
     own, spectrum = _axis(phase, axis), narrow_spectrum(phase, chi, axis)
     if down:
-        spectrum, densities = _wide(phase, chi, own, diagonals)
+        spectrum, densities = _wide(phase, chi, own, wanted)
         found = densities[along, down]
     elif along:
         found = _row_densities(phase, chi, own, _enough(along))[:, along - 1]

@@ -1,4 +1,4 @@
-"""The connected correlation between one site and all others of the plane, summed with signs.
+"""The connected correlation between one site and all others of the plane, summed with phases.
 
 CTMRG goes on from its fixed point, and each edge carries along a sum of operators over the column
 of sites that it stands for. A channel then sums over the columns.
@@ -7,15 +7,17 @@ of sites that it stands for. A channel then sums over the columns.
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 
 import numpy as np
 
 import symtn as st
+from ptmrg import lattice
 from ptmrg.contraction.ctmrg.directional import Directional, view
 from ptmrg.contraction.winding.channel import Channel
 from ptmrg.contraction.winding.cylinders import plane_site
 from ptmrg.contraction.winding.phases import Phase, kept
-from ptmrg.lattice import Wave
+from ptmrg.lattice import Momentum
 from ptmrg.support.tensors import with_arrows
 
 _LEAST_TAIL = 1e-10
@@ -55,20 +57,24 @@ def _absorbed(
 
 
 @kept
-def _columns(phase: Phase, chi: int, sign: int) -> tuple[Directional, list[st.Tensor]]:
-    """An environment, and its upper and lower edge with the sum over a half column in each."""
+def _columns(phase: Phase, chi: int, turns: Fraction) -> tuple[Directional, list[st.Tensor]]:
+    """An environment, and its upper and lower edge with the sum over a half column in each.
+
+    The phase changes by that many `turns` from each row to the one below.
+    """
     environment, fluctuation = phase.at(chi).environment, _fluctuation(phase, chi)
     sums: dict[int, st.Tensor] = {}
     for _ in range(_steps(phase, chi)):
         before = phase.all_round(environment)
         environment, _, cuts = environment.grown(phase.own_site, chi)
-        for k in (0,) if phase.symmetric else (0, 2):
+        for k in (0,) if phase.symmetric and not 2 * turns % 1 else (0, 2):
             edge, site = before.edge(k), view(phase.site, k)
             arrows = [leg.is_dual for leg in phase.all_round(environment).edge(k).legs]
             whole = _absorbed(cuts[k], edge, view(fluctuation, k), arrows)
             if k in sums:
                 whole = whole + _absorbed(cuts[k], sums[k], site, arrows)
-            sums[k] = whole * (sign / st.norm(_absorbed(cuts[k], edge, site, arrows)))
+            step = lattice.phase(turns if k else -turns)
+            sums[k] = whole * (step / st.norm(_absorbed(cuts[k], edge, site, arrows)))
     found = phase.all_round(environment)
     lower = with_arrows(sums.get(2, sums[0]), [leg.is_dual for leg in found.edge(2).legs])
     return found, [sums[0], lower]
@@ -83,12 +89,10 @@ def _column(left: st.Tensor, top: st.Tensor, site: st.Tensor, bottom: st.Tensor)
 
 
 @kept
-def connected_sum(phase: Phase, chi: int, wave: Wave) -> np.ndarray:
-    """The density of two sites less the product of their own, summed over the second one's place.
-
-    It serves operators that do not change when the two sites are exchanged.
-    """
-    environment, (upper, lower) = _columns(phase, chi, wave[1])
+def _half_plane(phase: Phase, chi: int, momentum: Momentum) -> np.ndarray:
+    """Two sites' connected density times exp(ik·r), with the first anywhere left of it or above."""
+    environment, (upper, lower) = _columns(phase, chi, momentum[1])
+    step = lattice.phase(-momentum[0])
     fluctuation, top, bottom = _fluctuation(phase, chi), environment.edge(0), environment.edge(2)
     unscaled = Channel(environment, phase.site, fluctuation, 0, False)
     _, left, right = unscaled.plane()[1]
@@ -98,13 +102,20 @@ def connected_sum(phase: Phase, chi: int, wave: Wave) -> np.ndarray:
         return (vector - st.outer(st.einsum("pylx,xly->p", vector, right), left)) * scale
 
     column = _column(left, upper, phase.site, bottom) + _column(left, top, phase.site, lower)
-    vector = total = connected(column + unscaled.across_one(left, True)) * wave[0]
+    vector = total = connected(column + unscaled.across_one(left, True)) * step
     for _ in range(_steps(phase, chi)):
-        vector = connected(unscaled.across_one(vector)) * wave[0]
+        vector = connected(unscaled.across_one(vector)) * step
         total = total + vector
     beside = st.einsum("pylx,qxly->pq", total, unscaled.opposite.across_one(right, True))
     hook = st.einsum("ylx,pxuX->pyXul", left, upper)
     rest = st.einsum("YrX,ydY->yXdr", right.transpose(), bottom.transpose())
     above = st.einsum("pyXul,quldr,yXdr->pq", hook, fluctuation, rest)
-    # The other half of the plane gives the same, with the two sites exchanged.
-    return 2 * scale * (beside + above).to_dense()
+    return scale * (beside + above).to_dense()
+
+
+def connected_sum(phase: Phase, chi: int, momentum: Momentum) -> np.ndarray:
+    """The density of two sites less the product of their own, summed as a `PairSum` is."""
+    ahead, back = (_half_plane(phase, chi, k) for k in (momentum, lattice.opposite(momentum)))
+    cosine, sine = (ahead + back) / 2, (ahead - back) / 2j
+    # The other half of the plane has the two sites exchanged.
+    return (cosine + sine).T + cosine - sine

@@ -11,11 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ptmrg.contraction.contractor import PAIR_SHAPES
 from ptmrg.contraction.ctmrg.closure import MARGIN, POWER
 from ptmrg.contraction.ctmrg.environment import in_plaquette
 from ptmrg.contraction.rungs import below
 from ptmrg.contraction.winding import cylinders
-from ptmrg.contraction.winding.corrections import Correction, Corrections, LayerPair
+from ptmrg.contraction.winding.corrections import (
+    Correction,
+    Corrections,
+    LayerPair,
+    LayerWindow,
+    closed,
+)
+from ptmrg.contraction.winding.cylinders import Wanted
 from ptmrg.contraction.winding.evidence import MOST_WINDING, Check
 from ptmrg.contraction.winding.pair_sums import connected_sum, unsummed
 from ptmrg.contraction.winding.phases import (
@@ -25,9 +33,9 @@ from ptmrg.contraction.winding.phases import (
     distinct,
     wall_tensions,
 )
-from ptmrg.lattice import UNIFORM, Lattice
+from ptmrg.lattice import AT_REST, DIAGONAL, Lattice
 from ptmrg.networks.double_layer import DoubleLayer
-from ptmrg.operators.terms import Terms, by_kind, has_diagonals, width
+from ptmrg.operators.terms import Terms, by_kind, has_diagonals, local_terms, width, windows_of
 
 # A torus this many correlation lengths wide, at the plane's χ, is the plane to rounding.
 _FAR = 36
@@ -85,9 +93,11 @@ class Expansion:
     chi: int
     cylinder_chi: int
 
-    def _operator(self, matrix: np.ndarray) -> np.ndarray:
-        """On two legs p. A real network takes the imaginary part of the value separately."""
-        real, imaginary = (self.layer.operator(x * matrix, (0, 0)).to_dense() for x in (1, -1j))
+    def _operator(self, matrix: np.ndarray, count: int = 2) -> np.ndarray:
+        """On the legs p. A real network takes the imaginary part of the value separately."""
+        real, imaginary = (
+            self.layer.operator(x * matrix, (0,) * count).to_dense() for x in (1, -1j)
+        )
         return real if np.iscomplexobj(real) or not imaginary.any() else real + 1j * imaginary
 
     @functools.cached_property
@@ -96,12 +106,21 @@ class Expansion:
 
     @functools.cached_property
     def _pairs(self) -> list[LayerPair]:
-        return [LayerPair(self._operator(t.matrix), t.offset) for t in by_kind(self.terms)[0]]
+        pairs = (term for term in by_kind(self.terms)[0] if term.shape in PAIR_SHAPES)
+        return [LayerPair(self._operator(term.matrix), term.offset) for term in pairs]
+
+    @functools.cached_property
+    def _windows(self) -> list[LayerWindow]:
+        terms = windows_of(self.terms)
+        return [LayerWindow(self._operator(t.matrix, t.count), t.sites, t.width) for t in terms]
 
     def _on_plane(self, phase: Phase, chi: int) -> complex:
         value, pairs, one = 0j, self._pairs, self._identity
+        for window in self._windows:
+            density = cylinders.plane_window(phase, chi, window.sites)
+            value += np.sum(density * window.matrix) / closed(density, one)
         for matrix, offset in pairs:
-            if in_plaquette(offset, [pair.offset for pair in pairs]):
+            if in_plaquette(offset, [DIAGONAL] * has_diagonals(self.terms)):
                 density = cylinders.plane_plaquette(phase, chi, offset)
             else:
                 density = cylinders.plane_row(phase, chi, int(not offset[0]), max(offset))
@@ -112,14 +131,14 @@ class Expansion:
         """The part of the sums over all pairs that each site's own density makes."""
         site, value = cylinders.plane_site(phase, chi) + shift, 0j
         for term in by_kind(self.terms)[1]:
-            count = (term.wave == UNIFORM) - 1 / self.lattice.sites
+            count = (term.momentum == AT_REST) - 1 / self.lattice.sites
             value += count * site @ self._operator(term.matrix) @ site
         return value
 
     def _connected(self, phase: Phase, chi: int) -> np.ndarray:
         """The rest of those sums, entry by entry."""
         sums = by_kind(self.terms)[1]
-        parts = [connected_sum(phase, chi, t.wave) * self._operator(t.matrix) for t in sums]
+        parts = [connected_sum(phase, chi, t.momentum) * self._operator(t.matrix) for t in sums]
         return np.array(parts) / self.lattice.sites
 
     def _sensitivity(self, phase: Phase) -> float:
@@ -138,8 +157,8 @@ class Expansion:
         return float(np.clip(np.max(changes / falls), _LEAST_SENSITIVITY * most, most))
 
     def _best(self, phase: Phase) -> Corrections:
-        diagonals = has_diagonals(self.terms)
-        return Corrections(phase, self.lattice, self.cylinder_chi, self._identity, diagonals)
+        wanted = Wanted(has_diagonals(self.terms), tuple(x.sites for x in self._windows))
+        return Corrections(phase, self.lattice, self.cylinder_chi, self._identity, wanted)
 
     def _sum_doubt(self, phase: Phase, winding: float, connected: float) -> float:
         """How much the loops may change the connected part of the sums over all pairs."""
@@ -148,7 +167,7 @@ class Expansion:
         if winding < _RARE:
             return _SUSCEPTIBLE * nearby
         best, sums = self._best(phase), by_kind(self.terms)[1]
-        rows = sum(best.row_sum(self._operator(term.matrix), term.wave) for term in sums)
+        rows = sum(best.row_sum(self._operator(term.matrix), term.momentum) for term in sums)
         return nearby + _ROWS * (1 + length) * abs(rows) / self.lattice.sites
 
     def _unresolved(self, phase: Phase) -> float:
@@ -177,13 +196,18 @@ class Expansion:
             Check.ELLIPTIC: replace(best, elliptic=True),
             Check.UNSIGNED: replace(best, signed=False),
         }
-        return {check: way.of(self._pairs) for check, way in ways.items()}, best.log_z()[1]
+        return {
+            check: way.of(self._pairs, self._windows) for check, way in ways.items()
+        }, best.log_z()[1]
 
     @property
     def _reach(self) -> int:
         """The distance between the sites of a term."""
-        local = by_kind(self.terms)[0]
-        return max((max(map(abs, t.offset)) for t in local), default=min(self.lattice.shape) // 2)
+        local = local_terms(self.terms)
+        return max(
+            (int(np.ptp(t.sites, axis=0).max()) for t in local),
+            default=min(self.lattice.shape) // 2,
+        )
 
     def _of_phase(self, phase: Phase) -> TorusSum:
         plane, sites, coarse = phase.at(self.chi), self.lattice.sites, below(self.chi)

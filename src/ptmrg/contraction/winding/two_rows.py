@@ -29,7 +29,7 @@ from ptmrg.contraction.projectors import oblique_pair
 from ptmrg.contraction.winding import modes
 from ptmrg.contraction.winding.channel import Channel
 from ptmrg.contraction.winding.modes import Mode, mirrored
-from ptmrg.lattice import DIAGONAL, DOWN, Offset
+from ptmrg.lattice import DIAGONAL, DOWN, Offset, Sites
 from ptmrg.support.tensors import in_double, in_single, total, with_reversed_arrows
 from ptmrg.support.threads import run_all
 
@@ -202,6 +202,37 @@ class TwoRows:
             ]
             found.append(st.einsum("pJK,qKJ->pq", *columns))
         return [density.to_dense() for density in found]
+
+    def _columns(self, vector: st.Tensor, opened: Sequence[Sequence[bool]]) -> st.Tensor:
+        """For each column, whether its upper and its lower site add a leg p after the others."""
+        letters = iter("abcfgh")
+        front = ""
+        for upper, lower in opened:
+            p, q = (next(letters) if wanted else "" for wanted in (upper, lower))
+            top, bottom = (
+                (self.open_edges if p else self.edges)[0],
+                (self.open_edges if q else self.edges)[1],
+            )
+            half = st.einsum(f"{front}jk,{p}kdK->{front}{p}jdK", vector, top)
+            vector = st.einsum(f"{front}{p}jdK,{q}Jdj->{front}{p}{q}JK", half, bottom)
+            front += p + q
+        return vector
+
+    def window_density(self, mode: Mode, sites: Sites) -> np.ndarray:
+        """The legs p of sites in the rows 0 and 1, and in the columns from 0 on."""
+        last = max(1, *(x for x, _ in sites))
+        left = [[(x, y) for y in (0, 1)] for x in range(last)]
+        right = [[(last, 1), (last, 0)]]
+        halves = [
+            side._columns(vector, [[place in sites for place in column] for column in columns])
+            for side, vector, columns in (
+                (self, mode.left, left),
+                (self.opposite, mode.right, right),
+            )
+        ]
+        order = [place for column in left + right for place in column if place in sites]
+        found = st.tensordot(halves[0], halves[1], ([-2, -1], [-1, -2])).to_dense()
+        return found.transpose([order.index(site) for site in sites])
 
     def _hermitian_modes(self, trials: _Trials) -> list[Mode]:
         images, rights = run_all(self.across, trials.lefts), trials.rights
