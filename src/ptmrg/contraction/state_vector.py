@@ -180,6 +180,8 @@ class StateVector(Contractor):
     def contract_all(self, jobs: Sequence[Job], lattice: Lattice) -> list[Contraction]:
         ket, log = rescaled(jobs[0].layer.given)
         psi = state_vector(ket, lattice)
+        if any(job.layer.ket.dtype.kind == "c" for job in jobs) and ket.dtype.kind != "c":
+            psi = psi * (1 + 0j)  # autograd cannot multiply real and complex matrices
         size = float(np.linalg.norm(getval(psi)))
         log = 2 * (math.log(size) + lattice.sites * log)
         return list(map(_Overlaps(psi / size, lattice, log).of, jobs))

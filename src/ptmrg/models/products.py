@@ -112,7 +112,7 @@ def _on_factors(vectors: np.ndarray, factors: np.ndarray) -> np.ndarray:
     *leading, count, dim = factors.shape
     found = []
     for n in range(count):
-        others = factors.conj()
+        others = factors.conj().copy()
         others[..., n, :] = 1
         weighted = (vectors * _joined(others)).reshape(*leading, dim**n, dim, -1)
         found.append(weighted.sum(axis=(-3, -1)))

@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ptmrg.lattice import Lattice, Momentum, Offset, momentum_of, standard_order
+from ptmrg.lattice import Lattice, Momentum, momentum_of, standard_order
 from ptmrg.models.frames import Demands, best_of, choose_frame
 from ptmrg.models.hamiltonian import Hamiltonian
 from ptmrg.models.patterns import cell_energy, pattern_energy, uniform_energy, unturned
@@ -18,6 +18,7 @@ from ptmrg.models.products import (
     PLAQUETTE,
     STRIPED_CELLS,
     UNSETTLED,
+    Cell,
     classical_state,
     product_states,
 )
@@ -142,6 +143,20 @@ def _energy(each: Hamiltonian, own: Hamiltonian) -> float:
 
 
 @functools.lru_cache(maxsize=256)
+def _entangled_lead(own: Hamiltonian, other: Hamiltonian, cell: Cell = ()) -> float:
+    """Singlets within the cells may lie lower than any classical order, and need no turn."""
+    if own.space.sites == 1:
+        return math.inf
+    plain, rival = product_states(own.all_terms), product_states(other.all_terms, cell)
+    return float(plain.energies.min() - rival.energies.min()) / own.width
+
+
+def _prefers_cell(own: Hamiltonian, cell: Cell, least: float) -> bool:
+    """Whether product states with that unit cell lie below the `least` energy."""
+    return cell_energy(own, cell) < least and _entangled_lead(own, unturned(own), cell) > UNSETTLED
+
+
+@functools.lru_cache(maxsize=256)
 def spiral_lead(own: Hamiltonian) -> float:
     """How far the best spiral lies below every product state with a cell of 2×2, over the width."""
     small = all(np.ptp(sites, axis=0).max() <= 1 for sites in own.couplings)
@@ -150,14 +165,10 @@ def spiral_lead(own: Hamiltonian) -> float:
         return 0.0
     best = _ranked(own, axis, _steps(own, _INFINITE))[0]
     lead = cell_energy(own, PLAQUETTE) / own.width - _energy(best, own)
-    if own.space.sites > 1 and lead > UNSETTLED:
-        # Singlets within the cells may lie lower than any classical order.
-        plain, turned = (product_states(x.all_terms).energies.min() for x in (own, best))
-        return min(lead, (plain - turned) / own.width)
-    return lead
+    return min(lead, _entangled_lead(own, best)) if lead > UNSETTLED else lead
 
 
-def _half_turn(own: Hamiltonian, cell: tuple[Offset, ...]) -> Hamiltonian:
+def _half_turn(own: Hamiltonian, cell: Cell) -> Hamiltonian:
     """About the axis between the spins of two sublattices, which exchanges them."""
     spins = [x - np.eye(len(x)) * np.trace(x) / len(x) for x in own.space.generators().values()]
     states = classical_state(unturned(own), cell).states
@@ -173,7 +184,7 @@ def _half_turn(own: Hamiltonian, cell: tuple[Offset, ...]) -> Hamiltonian:
 def half_turns(own: Hamiltonian) -> list[Hamiltonian]:
     """For two sublattices that no symmetry relates, as in a Rydberg antiferromagnet."""
     least = pattern_energy(own, _INFINITE) - UNSETTLED * own.width
-    if isinstance(own.space.site, Clock) or cell_energy(own, PLAQUETTE) >= least:
+    if isinstance(own.space.site, Clock) or not _prefers_cell(own, PLAQUETTE, least):
         return []
     # If a rotation would serve, then the user has chosen another on purpose.
     if free := choose_frame(own, Demands()):
@@ -217,9 +228,9 @@ def order_beyond_frames(own: Hamiltonian) -> str | None:
     margin, checkerboard = UNSETTLED * own.width, cell_energy(own, CHECKERBOARD_CELL)
     striped = min(cell_energy(own, cell) for cell in STRIPED_CELLS)
     reached = min(map(uniform_energy, [own, *hopeful_spirals(own, _INFINITE)]))
-    if cell_energy(own, PLAQUETTE) < min(checkerboard, striped, reached) - margin:
+    if _prefers_cell(own, PLAQUETTE, min(checkerboard, striped, reached) - margin):
         return "product states prefer a unit cell of four sites"
-    if checkerboard + margin < reached and checkerboard <= striped + margin:
+    if checkerboard <= striped + margin and _prefers_cell(own, CHECKERBOARD_CELL, reached - margin):
         return f"with rotation={own.frame.rotation!r} the best product state has two sublattices"
     return None
 
@@ -233,6 +244,6 @@ def missed_order(own: Hamiltonian, searched: Sequence[Hamiltonian]) -> str | Non
         # A torus seldom has the very best pitch, so only a clear loss is worth a word.
         if uniform_energy(best.in_frame(spiral)) < least - CLEAR_LEAD * own.width / 2:
             return f"a spiral with the pitch {pitch_text(spiral.momentum)}"
-    if cell_energy(best, PLAQUETTE) < least:
+    if _prefers_cell(best, PLAQUETTE, least):
         return "a larger unit cell, which no turn of the sites makes uniform on this lattice"
     return None

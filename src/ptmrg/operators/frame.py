@@ -139,7 +139,9 @@ class Frame:
             charges, vectors = np.linalg.eigh(total([generator] * len(sites)))
             steps = np.rint(charges[:, None] - charges).astype(int)
             inside = vectors.conj().T @ first @ vectors
-            for step in np.unique(steps).tolist():
+            for step in np.unique(
+                steps[np.abs(inside) > ZERO_ENTRY * np.abs(first).max()]
+            ).tolist():
                 k = shifted(AT_REST, self.spiral.pitch, step)
                 found[k] = found.get(k, 0) + vectors @ (inside * (steps == step)) @ vectors.conj().T
             return {k: cleaned(x, ZERO_ENTRY * np.abs(first).max()) for k, x in found.items()}

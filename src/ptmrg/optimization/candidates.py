@@ -86,9 +86,8 @@ class Candidates:
             where = hamiltonian, self._generator, self._plan.parity, ansatz, sector
             return [starts.fresh(name, charges, *where) for name, charges in splits]
         states = starts.product_starts(shaping_terms(family.setting), ansatz, sector)
-        return [
-            starts.around(x, self._plan.D, self._generator, ansatz) for x in states * len(splits)
-        ]
+        states = (states * len(splits))[: max(len(states), len(splits))]
+        return [starts.around(state, self._plan.D, self._generator, ansatz) for state in states]
 
     def _from_fresh_tensors(self, splits: Sequence[Charges], count: int) -> list[Descent]:
         return [self._trials.begin(state) for state in self._fresh(list(splits) * count)]

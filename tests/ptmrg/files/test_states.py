@@ -112,7 +112,7 @@ def test_every_truncation_says_so(load, data):
 
 
 BAD = {
-    "newer than": TEXT.replace('"version": 1', '"version": 4, "layers": 3'),
+    "newer than": TEXT.replace('"version": 1', '"version": 5, "layers": 3'),
     "did you mean charges": TEXT.replace('"charges"', '"chargse"'),
     "'symmetry' appears twice": TEXT.replace('"z2"', '"z2", "Symmetry": "u1"'),
     "conserve": TEXT.replace("[0, 1],", "[0, 0],"),

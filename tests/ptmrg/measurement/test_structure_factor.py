@@ -6,6 +6,7 @@ import pytest
 import ptmrg
 from ptmrg.scaling import fit_order
 
+from ..own_basis import Vector
 from ..unrotated import Torus, random_tensor, spins, turn
 
 SPINS = dict(zip("xyz", spins(2), strict=True))
@@ -29,6 +30,40 @@ def test_against_the_state_vector(charges, modulus, axes, sign):
         assert found.m_squared == pytest.approx(expected, abs=1e-12)
         assert found.value == pytest.approx(16 * expected, abs=1e-11)
         assert found.m_squared_error < 1e-10
+
+
+@pytest.mark.parametrize("momentum", [(1, 0), (1, 2), (3, 1)])
+@pytest.mark.parametrize(
+    ("charges", "modulus", "sector"), [((0, -1), 0, None), ((0, -1), 0, 1), ((0, 0), 1, None)]
+)
+def test_any_momentum(charges, modulus, sector, momentum):
+    array = random_tensor(2, charges, modulus, seed=1, noise=0.5)
+    exact = Vector(array, (4, 4))
+    exact.psi = Torus(array, 4, NEEL).project(spin=sector).psi
+    where = ptmrg.PEPS.from_dense(array), ptmrg.Heisenberg(), 4
+    for options in ({}, {"chi": 16}):
+        found = ptmrg.structure_factor(*where, momentum=momentum, sector=sector, **options)
+        assert found.value == pytest.approx(exact.structure_factor(spins(2), momentum), abs=1e-9)
+
+
+@pytest.mark.parametrize("mirrors", ["square", "none"])
+def test_exact_rows_and_the_winding_expansion_at_any_momentum(mirrors):
+    array = random_tensor(2, (0, 0), 1, seed=5, noise=0.3)
+    array += 0.1 * np.random.default_rng(0).standard_normal(array.shape) * (mirrors == "none")
+    where = ptmrg.PEPS.from_dense(array, mirrors=mirrors), ptmrg.TransverseIsing(), 5
+    exact, ring, found = (
+        ptmrg.structure_factor(*where, axes="xyz", momentum=(1, 2), **options)
+        for options in ({"exact": True}, {"chi": 64}, {"closure": "winding"})
+    )
+    assert exact.method == "exact rows" and ring.value == pytest.approx(exact.value, abs=1e-9)
+    assert abs(found.value - exact.value) < found.error < 0.02
+
+
+@pytest.mark.parametrize("momentum", [(4, 0), (0.5, 0), 3, "1,0", (1, 1, 1)])
+def test_a_momentum_that_the_torus_lacks_is_refused(momentum):
+    state = ptmrg.PEPS.from_dense([[[[[1]]]], [[[[0]]]]])
+    with pytest.raises(ptmrg.InputError, match="momentum"):
+        ptmrg.structure_factor(state, ptmrg.Heisenberg(), 4, momentum=momentum)
 
 
 def test_each_model_has_its_own_order_parameter():

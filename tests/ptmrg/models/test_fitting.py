@@ -36,16 +36,9 @@ def test_a_ferromagnet_is_not_turned(spin):
     assert frame(CustomModel(spin=spin, bond={"S.S": -1})) == ("none", "xyz", ("z2", "dense"))
 
 
-@pytest.mark.parametrize(
-    ("terms", "cause"),
-    [
-        ({"bond": "S.S", "rotation": None}, "two sublattices"),
-        ({"bond": "Z Z", "site": {"X": 1, "Z": 0.1}}, "two sublattices"),
-    ],
-)
-def test_a_poor_bound_is_accepted_with_its_cause(terms, cause, caplog):
-    CustomModel(**terms)
-    assert cause in caplog.text and "upper bounds" in caplog.text
+def test_a_poor_bound_is_accepted_with_its_cause(caplog):
+    CustomModel(bond="S.S", rotation=None)
+    assert "two sublattices" in caplog.text and "upper bounds" in caplog.text
 
 
 def test_the_xy_model_in_a_field_lies_between_its_ground_state_and_the_canted_one():

@@ -12,6 +12,8 @@ from hypothesis import strategies as some
 import ptmrg
 from ptmrg import CustomModel, InputError, Term
 from ptmrg.cli import main
+from ptmrg.contraction.ring.exact_rows import ExactRows
+from ptmrg.measurement.setting import setting_for
 from ptmrg.models.model import settings_of
 from ptmrg.models.registry import model_from_settings
 from ptmrg.runs import load_results
@@ -58,12 +60,42 @@ def test_the_uncut_ring_has_the_energy_and_gradient_of_the_state_vector(seed, en
 
 @pytest.mark.parametrize("mirrors", [True, False])
 def test_exact_rows_hold_every_momentum_and_every_pair(mirrors):
-    terms = random_pairs(np.random.default_rng(0), [(1, 0), (2, 0), (2, 1), (0, 1)])
+    generator = np.random.default_rng(0)
+    terms = random_pairs(generator, [(1, 0), (2, 0), (2, 1), (0, 1)])
+    terms += [random_term(generator, count) for count in (3, 4)]
     array = random_tensor(2, (0, 0), 1, 0) if mirrors else skewed(0)
     state, model = ptmrg.PEPS.from_dense(array, mirrors="auto"), CustomModel(terms=terms, **PLAIN)
-    found = ptmrg.measure(state, model, (5, 3), exact=True)
+    problem = setting_for(state, model, (5, 3), None)[1].problem(state)
     exact = exact_energy(Torus(array, (5, 3), [np.eye(2)] * 2), terms)
-    assert found.method == "exact rows" and found.energy == pytest.approx(exact, abs=1e-11)
+    assert problem.contract(state.tensor, ExactRows()).value == pytest.approx(exact, abs=1e-11)
+
+
+@pytest.mark.parametrize(("charges", "sector"), [(((0, -1), 0), 1), (((0, 1), 2), None)])
+def test_the_uncut_ring_holds_a_plaquette_of_a_symmetric_state(charges, sector):
+    state = ptmrg.PEPS.from_dense(random_tensor(2, *charges, 3, 0.4))
+    exact, ring = (
+        ptmrg.energy_and_gradient(state, ptmrg.JQ(), 4, sector=sector, **method)
+        for method in ({}, {"chi": 16, "closure": "ring"})
+    )
+    assert ring[0] == pytest.approx(exact[0], abs=1e-9)
+    assert ring[1].to_dense() == pytest.approx(exact[1].to_dense(), abs=1e-9)
+
+
+@pytest.mark.parametrize("mirrors", [True, False])
+@pytest.mark.parametrize(
+    "sites", [[(1, 0), (0, 1), (0, 0)], [(0, 0), (1, 2)], [(2, 0), (0, 1), (1, 1)]]
+)
+def test_the_winding_expansion_holds_a_window(sites, mirrors):
+    term = Term(random_term(np.random.default_rng(1), len(sites)).operator, sites)
+    state = ptmrg.PEPS.from_dense(
+        random_tensor(2, (0, 0), 1, 1, 0.3) if mirrors else skewed(1, 0.2), mirrors="auto"
+    )
+    where = state, CustomModel(terms=[term], **PLAIN)
+    exact, plane = (ptmrg.measure(*where, L, exact=math.inf != L).energy for L in (5, math.inf))
+    found = ptmrg.measure(*where, 5, closure="winding")
+    assert found.reliable and abs(found.energy - exact) < found.error
+    if np.ptp(sites, axis=0).max() == 1:  # a wider window gets the loops of one axis only
+        assert found.error < abs(plane - exact) / 10
 
 
 @pytest.mark.parametrize("count", [2, 3, 4, pytest.param(6, marks=pytest.mark.slow)])

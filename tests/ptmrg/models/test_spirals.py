@@ -23,19 +23,23 @@ def pitch_of(result):
     return tuple(float(Fraction(x)) for x in result.state.origin["pitch"].split(","))
 
 
-@pytest.fixture(scope="module")
-def spiral(tmp_path_factory):
-    """A tensor with no symmetry in a spiral on 3×4, and the same state in the user's basis."""
-    array, path = noisy_tensor(np.random.default_rng(0), 2), tmp_path_factory.mktemp("x") / "a.json"
-    ptmrg.PEPS.from_dense(array, mirrors="none").save(path)
+def spiral_of(array, folder):
+    ptmrg.PEPS.from_dense(array, mirrors="none").save(path := folder / "state.json")
     origin = {"model": "triangular", "basis": "yzx", "rotation": "none", "L": "3x4", "version": 4}
     origin |= {"pitch": "1/3,1/4", "pitch_axis": "z"}
     path.write_text(json.dumps(json.loads(path.read_text()) | origin))
+    return ptmrg.load_state(path)
+
+
+@pytest.fixture
+def spiral(tmp_path):
+    """A tensor with no symmetry in a spiral on 3×4, and the same state in the user's basis."""
+    array = noisy_tensor(np.random.default_rng(0), 2)
 
     def turn(x, y):
         return scipy.linalg.expm(-2j * np.pi * (x / 3 + y / 4) * spins(2)[2]) @ spin_basis(2, "yzx")
 
-    return ptmrg.load_state(path), lambda: Vector(array, (3, 4), turn=turn)
+    return spiral_of(array, tmp_path), lambda: Vector(array, (3, 4), turn=turn)
 
 
 @pytest.mark.parametrize("options", [{}, {"chi": 64}])
@@ -52,6 +56,19 @@ def test_a_spiral_is_measured_in_the_users_axes(spiral, sector, options):
     for momentum in (1, 1), (2, 1):
         found = ptmrg.structure_factor(*where, momentum=momentum, **options)
         assert found.value == pytest.approx(exact.structure_factor(spins(2), momentum), abs=1e-8)
+
+
+def test_the_winding_expansion_sums_over_the_pairs_of_a_spiral(tmp_path):
+    where = (
+        spiral_of(noisy_tensor(np.random.default_rng(0), 2, noise=0.1), tmp_path),
+        ptmrg.Triangular(),
+        (6, 8),
+    )
+    ring, found = (
+        ptmrg.structure_factor(*where, momentum=(1, 3), **options)
+        for options in ({"chi": 24}, {"closure": "winding"})
+    )
+    assert abs(found.value - ring.value) < found.error + ring.error < 1e-3
 
 
 def test_the_order_of_a_spiral(spiral):

@@ -112,9 +112,9 @@ def test_a_product_state_feels_a_term_on_three_sites():
 @pytest.mark.parametrize(
     ("L", "options", "sites", "message"),
     [
-        (6, {"closure": "ring"}, PLAQUETTE, "the ring .* and not terms on three or more sites"),
-        (16, {"closure": "winding"}, [(0, 0), (2, 1)], "the winding .* and not pairs a knight's"),
-        (6, {"exact": True}, PLAQUETTE, "an exact contraction .* three or more sites"),
+        (6, {"closure": "ring"}, [(0, 0), (2, 2)], "the ring .* and not terms beyond"),
+        (16, {"closure": "winding"}, [(0, 0), (3, 1)], "the winding .* and not terms beyond"),
+        (6, {"exact": True}, [(0, 0), (2, 2)], "an exact contraction .* and not terms beyond"),
         (4, {"closure": "paper", "chi": 8}, [(0, 0), (2, 0)], "the paper's .* not distant pairs"),
         (math.inf, {}, [(0, 0), (2, 2)], r"CTMRG .* beyond .* on the sites \(0, 0\), \(2, 2\)"),
     ],

@@ -15,13 +15,11 @@ import numpy as np
 
 import symtn as st
 from ptmrg.contraction.ctmrg.environment import LEVEL_ERROR, Environment, Growth, normalised
-from ptmrg.contraction.projectors import dropped_weight
+from ptmrg.contraction.ctmrg.oblique import projectors
 from ptmrg.lattice import ANTIDIAGONAL, DIAGONAL, DOWN, RIGHT, Offset
 from ptmrg.support.aliases import Charge, Traced
 from ptmrg.support.tensors import rescaled, with_arrows
 
-# Projectors divide by the root of a weight, so states below this share would bring only rounding.
-_LEAST_WEIGHT = 1e-12
 # The corners of a plaquette that hold two sites, counted clockwise from the first site's.
 _CORNERS = {RIGHT: (0, 1), DOWN: (1, 2), DIAGONAL: (0, 2), ANTIDIAGONAL: (3, 5)}
 _DENSE = 64  # entries up to which a channel is diagonalised whole
@@ -94,24 +92,16 @@ class Directional(Environment):
 
     def grown(self, site: st.Tensor, chi: int) -> Growth[Self]:
         large = [self.enlarged(site, k) for k in range(4)]
-        halves = [rescaled(st.tensordot(large[k], large[(k + 1) % 4], 2))[0] for k in range(4)]
-        ins, outs, discarded = [], [], 0.0
-        for k in range(4):
-            before, after = halves[k - 1], halves[(k + 1) % 4]
-            whole = normalised(st.tensordot(before, after, 2))
-            u, s, vh, cut = st.svd(whole, max_dim=chi, cutoff=_LEAST_WEIGHT, report=True)
-            scale = st.powm(s, -0.5)
-            ins.append(st.einsum("ij,ydi,ydxr->jxr", scale.conj(), u.conj(), before))
-            outs.append(st.einsum("ydxr,jxr,ij->ydi", after, vh.conj(), scale.conj()))
-            kept = abs(st.trace(st.stop_gradient(s)).item())
-            discarded = max(discarded, dropped_weight(cut) / (dropped_weight(cut) + kept))
+        scaled = [st.arrange(rescaled(corner)[0], [0, 1], [2, 3]) for corner in large]
+        cuts = [projectors([scaled[(k + n) % 4] for n in (-1, 0, 1, 2)], chi) for k in range(4)]
+        ins, outs, discarded = zip(*cuts, strict=True)
         corners = [st.einsum("iyd,ydxr,xrj->ij", ins[k - 1], large[k], outs[k]) for k in range(4)]
         edges = [
             st.einsum("iyl,yux,uldr,xrj->idj", ins[k], self.edge(k), view(site, k), outs[k])
             for k in range(4)
         ]
         environment = type(self)(tuple(map(normalised, [*corners, *edges])))
-        return Growth(environment, discarded, list(zip(ins, outs, strict=True)))
+        return Growth(environment, max(discarded), list(zip(ins, outs, strict=True)))
 
     def bond_density(self) -> np.ndarray:
         bonds = [st.einsum("yvx,xVy->vV", self.side(k), self.side(k + 2)) for k in (0, 1)]
