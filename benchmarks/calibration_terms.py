@@ -41,7 +41,8 @@ def main():
     logging.disable(logging.WARNING)
     ratios = defaultdict(list)
     for model, sizes, sector in CASES:
-        state = ptmrg.optimize(model, math.inf, 2, starts=1, tolerance=1e-5).state
+        symmetry = "u1" if "u1" in model.symmetries else "dense"
+        state = ptmrg.optimize(model, math.inf, 2, symmetry=symmetry, tolerance=1e-5).state
         for L, own in dict.fromkeys([(sizes[0], sector), *((L, None) for L in sizes)]):
             exact = list(quantities(state, model, L, own, {"exact": True}))
             for method, options in METHODS.items():

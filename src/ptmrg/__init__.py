@@ -16,6 +16,8 @@ from ptmrg.errors import (
     ResourceError,
     WriteError,
 )
+from ptmrg.excitations.levels import Spectrum
+from ptmrg.excitations.spectrum import dispersion, spectrum
 from ptmrg.files.states import load_state
 from ptmrg.files.stored import stored_states
 from ptmrg.measurement.energy import Measurement, energy_and_gradient, measure
@@ -65,6 +67,7 @@ __all__ = [
     "ResourceError",
     "Result",
     "ShastrySutherland",
+    "Spectrum",
     "Step",
     "StructureFactor",
     "Term",
@@ -75,6 +78,7 @@ __all__ = [
     "classical",
     "correlation",
     "density_matrix",
+    "dispersion",
     "energy_and_gradient",
     "exact_levels",
     "expectation",
@@ -85,6 +89,7 @@ __all__ = [
     "optimize",
     "runs",
     "scaling",
+    "spectrum",
     "stiffness",
     "stored_states",
     "structure_factor",

@@ -109,3 +109,43 @@ class Vector:
         }
         waves = (sum(p * self.applied(m, [at]) for at, p in phases.items()) for m in matrices)
         return sum(np.linalg.norm(wave) ** 2 for wave in waves) / len(self.sites)
+
+
+def translated(psi, shape, step, cell=1):
+    """With the state of each cell moved on by that step."""
+    places = np.arange(psi.ndim).reshape(*shape[::-1], cell)
+    return psi.transpose(np.roll(places, step[::-1], (0, 1)).ravel())
+
+
+def excited_levels(array, shape, terms, momentum, project, ground, cell=1, turn=None, parts=()):
+    """Total energies, and weights under the `parts`, from all states with one tensor replaced.
+
+    `project` and `ground` act on a `Vector`'s amplitudes. The momentum is counted from that of the
+    `ground` projection of the state, and is projected on by translating in the user's basis.
+    """
+    torus = Vector(array, shape, cell, turn)
+    base = ground(torus, torus.psi)
+    base = base / np.linalg.norm(base)
+    own = [np.vdot(translated(base, shape, step, cell), base) for step in [(1, 0), (0, 1)]]
+    assert np.allclose(np.abs(own), 1)
+    wave = np.exp(2j * np.pi * np.divide(momentum, shape))
+    states = []
+    for place, unit in itertools.product([(0, 0), (1, 0)], np.eye(array.size)):
+        tensors = {place: unit.reshape(array.shape)}
+        psi = amplitudes(lambda *at, tensors=tensors: tensors.get(at, array), *shape)
+        psi = psi.reshape(torus.psi.shape)
+        for site in torus.sites if turn else ():
+            psi = torus.applied(turn(*site[:2]), [site], psi)
+        moved = (
+            np.prod((wave * own) ** at) * translated(psi, shape, at, cell) for at in torus.cells
+        )
+        states.append(project(torus, sum(moved)).ravel())
+    vectors, values, _ = np.linalg.svd(np.transpose(states), full_matrices=False)
+    basis = vectors[:, values > 1e-7 * values[0]].T
+    images = [torus.after(terms, x.reshape(torus.psi.shape)).ravel() for x in basis]
+    energies, mixtures = np.linalg.eigh(basis.conj() @ np.transpose(images))
+    weights = np.zeros(len(energies))
+    for part in parts:
+        made = sum(np.prod(wave ** at[:2]) * torus.applied(part, [at], base) for at in torus.sites)
+        weights += np.abs(mixtures.conj().T @ basis.conj() @ made.ravel()) ** 2 / len(torus.sites)
+    return energies, weights

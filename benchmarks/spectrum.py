@@ -1,0 +1,104 @@
+"""The excited levels beside exact ones, and how well their error bars cover the true error.
+
+    python benchmarks/spectrum.py [exact] [calibration [tuning] [held-out]] [--verbose]
+
+`exact` compares the lowest gaps with exact diagonalisation. `calibration` cuts the trace short on
+tori that state vectors reach, and compares the two. Each takes a few minutes.
+"""
+
+import logging
+import sys
+import time
+
+import numpy as np
+
+import ptmrg
+
+ISING, HEISENBERG = ptmrg.TransverseIsing(), ptmrg.Heisenberg()
+# Exact total energies: of the ground state, and of the lowest level of a sector and momentum.
+EXACT = {
+    (ISING, (4, 4)): (
+        0,
+        {(0, (1, 0)): 7.5337, (1, (0, 0)): 1.0976, (1, (1, 0)): 5.1186, (1, (1, 1)): 7.0929},
+    ),
+    (ISING, (4, 5)): (
+        -64.979104,
+        {(0, (1, 0)): -57.875654, (0, (0, 1)): -58.430966, (0, (1, 1)): -56.923878}
+        | {(1, (0, 0)): -63.993723, (1, (1, 0)): -59.883449, (1, (0, 1)): -60.721973}
+        | {(1, (1, 1)): -58.464357},
+    ),
+    (HEISENBERG, (4, 6)): (
+        -16.552514,
+        {(1, (2, 3)): -16.128503, (1, (2, 2)): -14.814249, (1, (1, 3)): -14.273836}
+        | {(1, (0, 1)): -14.690018, (1, (2, 0)): -14.018358, (1, (0, 3)): -13.941920},
+    ),
+}
+# Each model with its torus and the sector of its levels. Only the first group set any factor.
+GROUPS = {
+    "tuning": [(ISING, 4, 1), (ISING, 4, 0), (HEISENBERG, 4, 1)],
+    "held-out": [
+        (ptmrg.TransverseIsing(3.5), (4, 5), 1),
+        (ptmrg.TransverseIsing(2.5), 4, 0),
+        (ptmrg.XY(), 4, 1),
+        (ptmrg.Triangular(), (3, 6), 1),
+        (ptmrg.XXZ(0.5), 4, 0),
+    ],
+}
+
+
+def exact():
+    print("| model | torus | sector | momentum | gap | exact | off by |\n" + "|---" * 7 + "|")
+    for (model, L), (ground, levels) in EXACT.items():
+        began, state = time.perf_counter(), ptmrg.optimize(model, L, 2, sector=0).state
+        for sector in sorted({sector for sector, _ in levels}):
+            momenta = [momentum for own, momentum in levels if own == sector]
+            for found in ptmrg.dispersion(state, model, L, sector=sector, momenta=momenta):
+                gap = levels[sector, found.momentum] - ground
+                cells = f"{found.gaps[0]:.4f} ± {found.errors[0]:.0e} | {gap:.4f}"
+                where = f"{model.name} | {L[0]}×{L[1]} | {sector} | {found.momentum}"
+                print(f"| {where} | {cells} | {found.gaps[0] / gap - 1:+.2%} |")
+        print(f"That took {time.perf_counter() - began:.0f} s.", flush=True)
+
+
+def calibration():
+    for name, cases in GROUPS.items():
+        if name not in sys.argv and GROUPS.keys() & sys.argv:
+            continue
+        rows = []
+        for model, L, sector in cases:
+            state = ptmrg.optimize(model, L, 2, sector=0).state
+            whole = ptmrg.dispersion(state, model, L, sector=sector, levels=3)
+            for chi in 24, 60:
+                cut = ptmrg.dispersion(state, model, L, sector=sector, levels=3, chi=chi)
+                own = [
+                    (gap - true, error, true)
+                    for a, b in zip(cut, whole, strict=True)
+                    for gap, error, true in zip(a.gaps, a.errors, b.gaps, strict=False)
+                    if true
+                ]
+                rows += own
+                if "--verbose" in sys.argv:
+                    report(f"  {model} {L} sector {sector}, {chi} states", own)
+        report(name, rows)
+
+
+def report(title, rows):
+    distance, bar, gap = np.transpose(rows)
+    fair = np.isfinite(bar)
+    ratios = distance[fair] / bar[fair]
+    print(
+        f"{title}: {len(rows)} levels, {np.sum(~fair)} without a bar; "
+        f"{np.mean(abs(ratios) <= 1):.1%} covered, from {ratios.min():.2f} to {ratios.max():.2f} "
+        f"bars; the median distance is {np.median(abs(distance) / gap):.2%} of the gap, and the "
+        f"median bar {np.median(bar / gap):.2%}",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    for part in [part for part in (exact, calibration) if part.__name__ in sys.argv] or (
+        exact,
+        calibration,
+    ):
+        part()
