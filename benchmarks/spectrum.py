@@ -3,7 +3,7 @@
     python benchmarks/spectrum.py [exact] [calibration [tuning] [held-out]] [--verbose]
 
 `exact` compares the lowest gaps with exact diagonalisation. `calibration` cuts the trace short on
-tori that state vectors reach, and compares the two. Each takes a few minutes.
+tori that exact methods reach, and compares the two. Each takes a few minutes.
 """
 
 import logging
@@ -35,13 +35,13 @@ EXACT = {
 }
 # Each model with its torus and the sector of its levels. Only the first group set any factor.
 GROUPS = {
-    "tuning": [(ISING, 4, 1), (ISING, 4, 0), (HEISENBERG, 4, 1)],
+    "tuning": [(ISING, (4, 6), 1), (ISING, 4, 0), (HEISENBERG, 4, 1)],
     "held-out": [
         (ptmrg.TransverseIsing(3.5), (4, 5), 1),
-        (ptmrg.TransverseIsing(2.5), 4, 0),
+        (ptmrg.TransverseIsing(2.5), (4, 8), 0),
         (ptmrg.XY(), 4, 1),
-        (ptmrg.Triangular(), (3, 6), 1),
-        (ptmrg.XXZ(0.5), 4, 0),
+        (ptmrg.TransverseIsing(jy=0.7), (3, 6), 1),
+        (ptmrg.Potts(), 3, 1),
     ],
 }
 
@@ -67,7 +67,7 @@ def calibration():
         rows = []
         for model, L, sector in cases:
             state = ptmrg.optimize(model, L, 2, sector=0).state
-            whole = ptmrg.dispersion(state, model, L, sector=sector, levels=3)
+            whole = ptmrg.dispersion(state, model, L, sector=sector, levels=3, exact=True)
             for chi in 24, 60:
                 cut = ptmrg.dispersion(state, model, L, sector=sector, levels=3, chi=chi)
                 own = [

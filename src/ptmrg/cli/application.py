@@ -13,6 +13,7 @@ import typer
 from typer.core import TyperCommand, TyperOption
 
 from ptmrg.cli.classical import classical
+from ptmrg.cli.correlations import correlations
 from ptmrg.cli.fit import export, fit
 from ptmrg.cli.flags import Command
 from ptmrg.cli.inspection import inspect
@@ -22,6 +23,7 @@ from ptmrg.cli.optimize import optimize, run
 from ptmrg.cli.output import Messages, say
 from ptmrg.cli.plot import plot
 from ptmrg.cli.signals import Stopped, stoppable
+from ptmrg.cli.spectrum import spectrum
 from ptmrg.cli.studies import magnetization, stiffness
 from ptmrg.errors import InputError, PtmrgError
 from ptmrg.runs.axes import RANGE
@@ -38,9 +40,10 @@ _NUMBER = re.compile(
 )
 # What may follow these options as one more value, in place of a number.
 _WORDS = {
+    "--momentum": re.compile(r"[(\[]?[-+−]?[\d./]+(, ?[-+−]?[\d./]*)*[)\]]?"),
     "--expectation": re.compile(r"(?i:(s|sigma)?[xyz]|s[-+]|\(?s\.s\)?|i)([ *^].*)?"),
 }
-_RESUMABLE = ("optimize", "run", "stiffness", "magnetization")
+_RESUMABLE = ("optimize", "run", "stiffness", "magnetization", "spectrum")
 
 
 class _Command(TyperCommand):
@@ -71,7 +74,7 @@ class _Command(TyperCommand):
         spread: list[str] = []
         flag = None
         for word in args:
-            if flag and re.fullmatch(r"-?[\d.]+(,[-\d.]*)+", word):
+            if flag and flag != "--momentum" and re.fullmatch(r"-?[\d.]+(,[-\d.]*)+", word):
                 raise InputError(f"separate values by spaces: {flag} {word.replace(',', ' ')}")
             if not _WORDS.get(flag or "", _NUMBER).fullmatch(word):
                 joined = rf"(=?{_NUMBER.pattern})?"
@@ -83,8 +86,8 @@ class _Command(TyperCommand):
         return super().parse_args(ctx, spread)
 
 
-_COMMANDS: list[Command] = [optimize, measure, stiffness, magnetization, run, fit, plot, export]
-_COMMANDS += [inspect, landscape, classical]
+_COMMANDS: list[Command] = [optimize, measure, spectrum, correlations, stiffness, magnetization]
+_COMMANDS += [run, fit, plot, export, inspect, landscape, classical]
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 for _command in _COMMANDS:
     app.command(cls=_Command)(_command)

@@ -37,6 +37,22 @@ def _settings(point: Record) -> dict[str, str]:
     return {key: text(value) for key, value in found.items() if value is not None}
 
 
+def varying_columns(points: Sequence[Record]) -> list[Column]:
+    """One for each setting in which the points differ. `setting_cells` fills them."""
+    settings = [_settings(point) for point in points]
+    return [
+        Column(f"given {key}", max(len(text or "") for text in texts), "s", key, movable=True)
+        for key in dict.fromkeys(key for each in settings for key in each)
+        if len(texts := {each.get(key) for each in settings}) > 1 or key == "twist"
+    ]
+
+
+def setting_cells(record: Record) -> Record:
+    """With the torus's name under "size"."""
+    size = f"{record['L']}x{record['Ly']}" if record.get("Ly") else str(record["L"])
+    return {f"given {key}": text for key, text in _settings(record).items()} | {"size": size}
+
+
 def _quantities(record: Record) -> list[Column]:
     found = [_barred(key, *_ADDED[key]) for key in _ADDED if key in record]
     found += [_barred("correlation_length", 7, ".4f", "xi")] * (record["L"] == INFINITE)
@@ -63,12 +79,7 @@ class ResultTable:
         self._as_json, self._table, self._last = as_json, Table(as_json), last
         self._gaps = len({point["sector"] for point in points} - {None}) > 1
         self._size = max([3, *(len(str(point["L"])) for point in points)])
-        settings = [_settings(point) for point in points]
-        self._varying = [
-            Column(f"given {key}", max(len(text or "") for text in texts), "s", key, movable=True)
-            for key in dict.fromkeys(key for each in settings for key in each)
-            if len(texts := {each.get(key) for each in settings}) > 1 or key == "twist"
-        ]
+        self._varying = varying_columns(points)
 
     def _columns(self, record: Record) -> list[Column]:
         quantities = [_barred("gap", 7, ".5f")] * (self._gaps and record["sector"] is not None)
@@ -91,9 +102,10 @@ class ResultTable:
         if self._as_json:
             self._table.add(record, [])
             return
-        size = f"{record['L']}x{record['Ly']}" if record.get("Ly") else str(record["L"])
-        given = {f"given {key}": text for key, text in _settings(record).items()}
-        self._table.add(record | given | {"size": size}, self._columns(record))
+        self._table.add(record | setting_cells(record), self._columns(record))
         show_below(_origins(record))
         if any(record.get(key, usual) != usual for key, usual in USUAL.names.items()):
-            show_below([f"{key} {record[key]}" for key in USUAL.names])
+            turn = "pitch" if record.get("pitch") else "pattern"
+            show_below([f"{key} {record[key]}" for key in ("mirrors", "dtype", turn)])
+        elif record.get("pitch"):
+            show_below([f"pitch {record['pitch']}"])

@@ -12,11 +12,14 @@ from ptmrg.errors import FileFormatError, InputError
 from ptmrg.files.columns import plain_name
 from ptmrg.measurement.landscape import Landscape
 from ptmrg.results.rows import Row, rows_of
+from ptmrg.results.subject import subject_of
 from ptmrg.runs.points import couplings, model_label
 from ptmrg.runs.storage import read_document
 from ptmrg.scaling.classical import with_errors
 from ptmrg.scaling.comparison import comparisons
 from ptmrg.scaling.forms import Choice, Fit, Form
+from ptmrg.scaling.level_crossings import scanned_coupling
+from ptmrg.scaling.spectra import LEAST_SIZES
 from ptmrg.support.aliases import Record
 from ptmrg.support.names import known_name
 
@@ -102,6 +105,36 @@ def quantum_figures(
                 part, form=form.name, reference=extras["reference"], **choice._asdict()
             )
             yield f"{form.figure}_bias{ending}", figure
+
+
+def level_figures(levels: list[Record], choice: Choice) -> Named:
+    """Levels against a coupling if one varies, and each model's against momentum and size."""
+    from ptmrg import plots
+
+    drawings: dict[str, Callable[[], Figure]] = {}
+    coupling = scanned_coupling(levels)
+    kinds = [("dispersion", plots.dispersion_figure, None), ("levels", plots.levels_figure, None)]
+    for name, draw, free in kinds + [("level_scan", plots.level_scan_figure, coupling)] * bool(
+        coupling
+    ):
+        groups = defaultdict(list)
+        for record in levels:
+            groups[subject_of(Row.of(record), "gap").key("sector", free=[free or ""])].append(
+                record
+            )
+        for group in groups.values() if len(groups) <= _MOST_MODELS else ():
+            first = group[0]
+            words = [model_label(first["model"])] if first.get("model") else []
+            words += [
+                f"D{first.get('D')}",
+                *[f"aspect{float(Row.of(first).aspect):.3g}"] * bool(first.get("Ly")),
+            ]
+            words += [f"twist{first['twist']:g}"] if first.get("twist") else []
+            if name != "levels" or len({record["L"] for record in group}) >= LEAST_SIZES:
+                drawings["-".join([name, *words * (len(groups) > 1)])] = partial(
+                    draw, group, sizes=choice.sizes
+                )
+    yield from _possible(drawings, required=True)
 
 
 def staircase_figure(results: list[Record]) -> Named:

@@ -1,6 +1,7 @@
 """`ptmrg fit` and `ptmrg export`: what the finished points add up to."""
 
 import dataclasses
+import math
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +11,7 @@ import typer
 
 from ptmrg.cli import fit_options as options
 from ptmrg.cli.bias import ONE_D, bias_records, describe_bias
+from ptmrg.cli.level_fits import LEVEL_CROSSING, LEVEL_FORMS, LEVELS, fit_level_form, own_velocity
 from ptmrg.cli.options import AsJson
 from ptmrg.cli.output import say, show, show_json
 from ptmrg.cli.selection import filtered, fit_choice
@@ -17,11 +19,13 @@ from ptmrg.errors import InputError, finite_number
 from ptmrg.files.columns import QUANTITIES
 from ptmrg.files.tables import csv_text
 from ptmrg.runs.points import model_label
-from ptmrg.runs.results import load_results
+from ptmrg.runs.results import load_levels, load_results
 from ptmrg.scaling.comparison import Comparison, comparisons, has_finite_D
-from ptmrg.scaling.forms import Fit, Form, Group, chosen_form, usual_form
+from ptmrg.scaling.forms import CRITICAL, FORMS, Choice, Fit, Form, Group, chosen_form, usual_form
+from ptmrg.scaling.level_crossings import scanned_coupling
 from ptmrg.scaling.series import SizeSeries
 from ptmrg.support.aliases import Record
+from ptmrg.support.names import known_name
 from ptmrg.support.writing import write_atomically
 
 _MOST_REASONS = 3  # more would bury the first
@@ -112,6 +116,17 @@ def _show_records(form: Form[Fit], fits: Fits, found: Sequence[Comparison]) -> N
         show_json({"form": form.name, **about, **fields, "finite_D": bias})
 
 
+def _fields(form: Form[Fit], group: Group, choice: Choice, levels: list[Record]) -> Record:
+    """Unless a velocity is given, a Casimir constant takes that of the run's own levels."""
+    own = form is CRITICAL and not choice.velocity and own_velocity(levels, group[0])
+    if not own or group[0].sector or group[0].twisted:
+        return dataclasses.asdict(form.fit(group, choice)) | form.details(group)
+    say(f"{_label(group[0])}: the velocity is that of this run's own levels")
+    fields = _fields(form, group, choice._replace(velocity=own.value), [])
+    blur = math.hypot(fields["casimir_error"], fields["casimir"] * own.error / own.value)
+    return fields | {"velocity_error": own.error, "casimir_error": blur}
+
+
 def fit(
     path: options.Results,
     form: options.Form = None,
@@ -138,13 +153,22 @@ def fit(
     Example: ptmrg fit runs/ising --min-L 5 --reference -3.2342
     """
     compared = {} if reference is None else {"reference": finite_number("--reference", reference)}
+    levels = load_levels(path)
+    form = form and known_name("form", form, (*FORMS, *LEVEL_FORMS))
+    if form in LEVEL_FORMS or (levels and not form):
+        if reference is not None:
+            raise InputError("--reference does not belong to a fit of levels")
+        levels = levels and filtered(levels, where)
+        choice = fit_choice(levels, L, min_L, velocity, terms, quantity)
+        form = form or (LEVEL_CROSSING if scanned_coupling(levels) else LEVELS)
+        return fit_level_form(form, levels, choice, as_json)
     results = _finished(path, where)
     choice = fit_choice(results, L, min_L, velocity, terms, quantity)
     chosen = chosen_form(form or usual_form(results), choice)
     groups, fits, failures = chosen.groups(results), [], []
     for group in groups:
         try:
-            fields = dataclasses.asdict(chosen.fit(group, choice)) | chosen.details(group)
+            fields = _fields(chosen, group, choice, levels)
         except InputError as error:
             failures.append(f"{_label(chosen.subject(group))}: {error}")
             continue

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ptmrg.cli.level_fits import LEVEL_FORMS
 from ptmrg.scaling.forms import FORMS
 
 Results = Annotated[Path, typer.Argument(help="A run folder, a CSV file, or saved --json output.")]
@@ -12,8 +13,8 @@ Form = Annotated[
     str | None,
     typer.Option(
         metavar="NAME",
-        help=f"What to fit: {', '.join(FORMS)}.",
-        show_default="critical; crossing for classical results",
+        help=f"What to fit: {', '.join([*FORMS, *LEVEL_FORMS])}.",
+        show_default="critical; crossing for classical results; levels for a spectrum",
     ),
 ]
 Terms = Annotated[

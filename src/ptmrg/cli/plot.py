@@ -1,6 +1,8 @@
 """`ptmrg plot`: every figure that a folder's contents allow."""
 
 import io
+import itertools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,24 +12,26 @@ from ptmrg.cli import fit_options as options
 from ptmrg.cli.figures import (
     classical_figures,
     history_figures,
+    level_figures,
     quantity_figure,
     quantum_figures,
     staircase_figure,
     stored_landscape,
 )
+from ptmrg.cli.level_fits import LEVEL_FORMS
 from ptmrg.cli.output import show
 from ptmrg.cli.selection import filtered, fit_choice
 from ptmrg.errors import InputError, finite_number
 from ptmrg.files.tables import csv_text
 from ptmrg.results.rows import rows_of
-from ptmrg.runs.results import load_results, points_below
+from ptmrg.runs.results import load_levels, load_results, points_below
 from ptmrg.runs.storage import PointFiles
 from ptmrg.runs.sweeps import sweeps_below
-from ptmrg.scaling.forms import CROSSING, chosen_form, usual_form
+from ptmrg.scaling.forms import CROSSING, FORMS, chosen_form, usual_form
 from ptmrg.scaling.staircase import has_staircase
 from ptmrg.support.aliases import Record
 from ptmrg.support.names import known_name
-from ptmrg.support.writing import write_atomically, writing
+from ptmrg.support.writing import make_folder, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,6 +59,25 @@ def _stored(path: Path, where: list[str] | None) -> tuple[list[Record], list[Rec
     alone = landscapes and not points and not sweeps_below(path)
     results = [] if alone else load_results(path)
     return results and filtered(results, where), points and filtered(points, where), landscapes
+
+
+def _save(
+    figures: Sequence[tuple[str, "Figure"]],
+    records: list[Record],
+    table: str,
+    path: Path,
+    out: Path | None,
+    endings: Sequence[str],
+) -> None:
+    """With a CSV file of the records, unless they came from such a file."""
+    folder = out or (path if path.is_dir() else path.parent) / "plots"
+    make_folder(folder)
+    for (name, figure), ending in itertools.product(figures, endings):
+        save_figure(figure, folder / f"{name}.{ending}")
+        show(str(folder / f"{name}.{ending}"))
+    if records and path.is_dir():
+        write_atomically(folder / f"{table}.csv", csv_text(records))
+        show(str(folder / f"{table}.csv"))
 
 
 def plot(
@@ -112,6 +135,14 @@ def plot(
     if against is not None and (quantity is None or form is not None):
         raise InputError("--against goes with --quantity, and without --form")
     reference = None if reference is None else finite_number("--reference", reference)
+    levels = load_levels(path)
+    form = form and known_name("form", form, (*FORMS, *LEVEL_FORMS))
+    if form in LEVEL_FORMS or (levels and not (form or quantity or staircase)):
+        if not levels:
+            raise InputError(f"the form {form} needs excited levels, which ptmrg spectrum computes")
+        levels = filtered(levels, where)
+        drawn = level_figures(levels, fit_choice(levels, L, min_L, None, None, None))
+        return _save(list(drawn), levels, "levels", path, out, endings)
     results, points, landscapes = _stored(path, where)
     choice = fit_choice(results, L, min_L, velocity, terms, quantity)
     extras: Record = {"reference": reference, "residuals": not no_residuals}
@@ -127,13 +158,4 @@ def plot(
         figures += [*history_figures(points), *((f.stem, stored_landscape(f)) for f in landscapes)]
     if not figures and not (results and path.is_dir()):
         raise InputError(f"{path} holds nothing to plot yet")
-    folder = out or (path if path.is_dir() else path.parent) / "plots"
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-    for name, figure in figures:
-        for ending in endings:
-            save_figure(figure, folder / f"{name}.{ending}")
-            show(str(folder / f"{name}.{ending}"))
-    if results and path.is_dir():
-        write_atomically(folder / "results.csv", csv_text(results))
-        show(str(folder / "results.csv"))
+    return _save(figures, results, "results", path, out, endings)

@@ -36,6 +36,8 @@ def _equals(value: Json, text: str) -> bool:
 
 
 def _has(result: Record, key: str, text: str) -> bool:
+    if key == "momentum":
+        return re.findall(r"-?\d+", text) == [*map(str, result.get(key) or ())]
     if key == "L" and (sides := re.fullmatch(r"(\d+)[x×](\d+)", text.strip().lower())):
         return (result["L"], Row.of(result).Ly) == tuple(map(int, sides.groups()))
     return _equals(_settings(result).get(key), text)

@@ -86,5 +86,14 @@ def by_importance(spectra: Sequence[list[Multiplet]], height: int) -> list[list[
     return [states for _, states in sorted(weighed, key=lambda pair: -pair[0])]
 
 
+def probes(rows: Rows, rotation: int, used: Sequence[State], count: int) -> list[State]:
+    """Random states whose sum is, on average, the part of the trace that the `used` ones lack."""
+    above = below = np.random.default_rng(len(used)).choice([-1.0, 1.0], (count, rows.size))
+    if own := [state for state in used if state.rotation == rotation]:
+        right, left = (np.array([state[side] for state in own]) for side in (1, 2))
+        above, below = above - above @ left.T @ right, below - below @ right.T @ left
+    return [State(rotation, a / count, b) for a, b in zip(above, below, strict=True)]
+
+
 def all_states(size: int, rotations: int) -> list[State]:
     return [State(n, unit, unit) for n in range(rotations) for unit in np.eye(size)]

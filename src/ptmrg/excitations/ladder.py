@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import logging
 import math
 import time
@@ -28,15 +29,18 @@ _SINGLE_ABOVE = 1024  # rows with more states than this are contracted in single
 _DOUBLE_FLOOR, _SINGLE_FLOOR = 1e-11, 3e-7
 _GROWTH = 1.6  # of the number of states, from one estimate to the next
 _LEAST_STATES, _MOST_STATES = 24, 400
+_EACH = 6  # the least number of states, on average, for each rotation
+_PROBES = 4  # over all rotations, each of which gets at least one
 # By default the states of the cut may take this many seconds, and this many times one state's time.
 _SECONDS, _DEAR_SECONDS, _STATES = 200, 1200, 100
 
 
 class Rung(NamedTuple):
-    """The overlaps of each rotation, and those of the estimate before, if they are not exact."""
+    """One estimate of the overlaps of each rotation."""
 
     overlaps: Sequence[Overlaps]
-    coarse: Sequence[Overlaps] | None
+    others: Sequence[Sequence[Overlaps]]
+    """Unless it is exact: the same with fewer states, and with probes of those that it lacks."""
     floor: float
     method: str
     states: int | None
@@ -62,9 +66,8 @@ class Ladder:
             and vectors.operations(shape, lattice) * len(rotations) <= _VECTOR_OPERATIONS
         )
         if self._by_vectors:
-            self.seconds = (
-                vectors.operations(shape, lattice) * len(rotations) / _OPERATIONS_PER_SECOND
-            )
+            seconds = vectors.operations(shape, lattice) * len(rotations) / _OPERATIONS_PER_SECOND
+            self.cost = seconds, vectors.peak_bytes(shape, lattice, dtype.kind == "c")
             return
         self._size = shape[1] ** (2 * lattice.shape[0])
         self._whole = options.exact or (options.chi or 0) >= self._size
@@ -78,13 +81,16 @@ class Ladder:
         advice = "its rows are not cut, so choose a narrower torus or a smaller D"
         if self._size > memory or torus.lattice.sites > 1000:
             raise ResourceError(f"{subject} does not fit into memory; {advice}")
+        self._least = max(_LEAST_STATES, _EACH * count)
         self._steps = automaton(torus.terms, torus.lattice)
         factor = self._dtype.itemsize / 4 * (2 if self._dtype.kind == "c" else 1)
         each = factor * rows.operations(torus, self._steps) / _OPERATIONS_PER_SECOND
         self._allowed = options.max_seconds or min(max(_SECONDS, _STATES * each), _DEAR_SECONDS)
         with own_threads() as threads:
+            if not options.chi and self._size <= _SINGLE_ABOVE:  # the whole trace, if time allows
+                self._whole |= self._size * count * each <= self._allowed * threads
             wanted = options.chi or math.ceil(self._allowed * threads / each)
-            self._most = min(max(wanted, _LEAST_STATES), _MOST_STATES)
+            self._most = min(max(wanted, self._least), _MOST_STATES)
             needed = threads * rows.peak_bytes(torus, self._steps, self._dtype)
         needed += 16 * self._size * self._most * (count + 4)
         needed += 100 * (count + threads) * torus.lattice.sites * torus.array.size**2
@@ -93,13 +99,13 @@ class Ladder:
                 f"{subject} needs about {needed / GIB:.3g} GiB of memory, and {memory / GIB:.3g} "
                 f"GiB may be used; {advice}"
             )
-        least = self._size * count if self._whole else options.chi or _LEAST_STATES
+        least = self._size * count if self._whole else options.chi or self._least
         if least * each / threads > max(_LONGEST, self._allowed):
             raise ResourceError(
                 f"{subject} would take about {least * each / threads / 3600:.0f} hours; {advice}, "
                 "or allow that time with max_seconds"
             )
-        self.seconds = each * (least if self._whole else self._most)
+        self.cost = each * (least if self._whole else self._most), needed
 
     def _networks(self) -> list[rows.Rows]:
         """All are scaled alike, so that the heaviest one's leading eigenvalue is about 1."""
@@ -131,44 +137,47 @@ class Ladder:
             return [Overlaps(x[..., self._order, :][..., self._order], log) for x, log in found]
 
         for rung in self._rungs():
-            coarse = rung.coarse and unturned(rung.coarse)
-            yield rung._replace(overlaps=unturned(rung.overlaps), coarse=coarse)
+            yield rung._replace(
+                overlaps=unturned(rung.overlaps), others=[*map(unturned, rung.others)]
+            )
 
     def _rungs(self) -> Iterator[Rung]:
         torus, began, chi = self._torus, time.perf_counter(), self._options.chi
         if self._by_vectors:
             exact = list(vectors.overlaps(torus, self._rotations))
-            yield Rung(exact, None, _DOUBLE_FLOOR, vectors.LABEL, None, "exact")
+            yield Rung(exact, [], _DOUBLE_FLOOR, vectors.LABEL, None, "exact")
             return
         networks, size = self._networks(), torus.array.size
         empty = np.zeros((2, torus.reach, torus.lattice.shape[0], size, size))
-        sums, count = (
-            [Overlaps(empty, torus.lattice.sites * math.log(networks[0].scale))] * len(networks),
-            0,
-        )
+        log = torus.lattice.sites * math.log(networks[0].scale)
+        sums = [Overlaps(empty, log)] * len(networks)
         if self._whole:
             exact = self._added(networks, sums, cuts.all_states(self._size, len(networks)))
-            yield Rung(exact, None, _DOUBLE_FLOOR, "exact rows", None, "exact")
+            yield Rung(exact, [], _DOUBLE_FLOOR, "exact rows", None, "exact")
             return
         spectra = run_all(
             lambda pair: cuts.multiplets(pair[1], pair[0], self._most), list(enumerate(networks))
         )
         waiting = cuts.by_importance(spectra, torus.lattice.shape[1])
         floor = _SINGLE_FLOOR if self._size > _SINGLE_ABOVE else _DOUBLE_FLOOR
-        wanted, began_states = (chi or _LEAST_STATES) / _GROWTH, time.perf_counter()
-        while True:
+        used: list[cuts.State] = []
+        wanted, began_states = (chi or self._least) / _GROWTH, time.perf_counter()
+        for number in itertools.count():
             states = waiting.pop(0)
-            while len(waiting) > (not count) and count + len(states) < wanted:
+            while len(waiting) > (not number) and len(used) + len(states) < wanted:
                 states = states + waiting.pop(0)
-            coarse, sums = sums, self._added(networks, sums, states)
-            first, count, now = not count, count + len(states), time.perf_counter()
-            logger.info("L=%s: the trace has %d states", torus.lattice.label, count)
-            wanted = chi or _GROWTH * count
-            more = (now - began_states) * (_GROWTH - 1)
-            stopped = "chi" if chi or not waiting or count >= self._most else None
-            if not stopped and count >= _LEAST_STATES and now - began + more > self._allowed:
+            coarse, sums, used = sums, self._added(networks, sums, states), used + states
+            wanted = chi or _GROWTH * len(used)
+            if not number and waiting:
+                continue
+            each = math.ceil(_PROBES / len(networks))
+            probes = [x for n, own in enumerate(networks) for x in cuts.probes(own, n, used, each)]
+            others = [coarse if number else sums, self._added(networks, sums, probes)]
+            logger.info("L=%s: the trace has %d states", torus.lattice.label, len(used))
+            stopped = "chi" if chi or not waiting or len(used) >= self._most else None
+            now = time.perf_counter()
+            if not stopped and now - began + (now - began_states) * (_GROWTH - 1) > self._allowed:
                 stopped = "time"
-            if not (first and waiting):
-                yield Rung(sums, None if first else coarse, floor, "rows", count, stopped)
-                if stopped:
-                    return
+            yield Rung(sums, others, floor, "rows", len(used), stopped)
+            if stopped:
+                return

@@ -38,8 +38,7 @@ MOST_LEVELS = 50
 _SHARE = 1e-3  # by default the error of a gap aims for this share of it
 # A sector that holds less than this share of the state is not taken for the ground state's.
 _LEAST_WEIGHT = 1e-3
-# The factors of a gap's change with fewer states in the trace, and with each other cut.
-_MARGINS = np.array([1.5, 1.0, 1.0, 1.0])
+_MARGIN = 1.5  # of the changes of a gap that its error bar adds up
 _ROUNDING = 1e-9  # of a gap, in units of the Hamiltonian's width
 _ROUGH_CHI = 8
 
@@ -133,7 +132,8 @@ class Request:
         self.projection = projection_for(self.state, self.setting, [*self.sectors, *self.grounds])
         self.operators = [hamiltonian.frame.rotated(x) for x in self._operators(wanted.operator)]
         self.array = self.state.to_dense() / (np.linalg.norm(self.state.to_dense()) or 1.0)
-        self.ladder(0.0)
+        self.cost = self.ladder(0.0).cost
+        """The seconds on one core and the bytes that the contraction is likely to take."""
 
     def distinct_momenta(self) -> list[tuple[int, int]]:
         """One of each set that the mirrors relate, or the reversal of time in a real problem."""
@@ -200,6 +200,14 @@ def _values(sectors: Sequence[Sector]) -> Sequence[float | None]:
     return [sector.value for sector in sectors] if sectors else [None]
 
 
+def _gap_error(level: matrices.Level, lowest: matrices.Level) -> float:
+    """The sum of the gap's changes under all other opinions. It is infinite if one has no gap."""
+    if not np.isfinite([level.others, lowest.others]).all():
+        return math.inf
+    changes = level.others - lowest.others - (level.energy - lowest.energy)
+    return _MARGIN * float(np.abs(changes).sum())
+
+
 class _Solution:
     """The levels that one rung of the ladder gives. Energies are totals, less the shift."""
 
@@ -213,12 +221,12 @@ class _Solution:
             raise ContractionError("too few states of the trace to resolve the ground state")
         self.lowest = min(lowest, key=lambda level: level.energy)
 
-    def _matrices(self, family: Family, coarse: bool) -> np.ndarray:
-        request, rung = self._request, self._rung
-        overlaps = rung.coarse if coarse and rung.coarse else rung.overlaps
-        shape, pattern = request.array.shape, self._frame.pattern
-        found = matrices.by_offset(overlaps, family, request.lattice, pattern, shape)
-        return matrices.symmetrised(found, shape, request.mirrors)
+    def _matrices(self, family: Family) -> list[np.ndarray]:
+        """Those of each estimate, the best first."""
+        request, shape, pattern = self._request, self._request.array.shape, self._frame.pattern
+        estimates = self._rung.overlaps, *self._rung.others
+        found = (matrices.by_offset(x, family, request.lattice, pattern, shape) for x in estimates)
+        return [matrices.symmetrised(each, shape, request.mirrors) for each in found]
 
     def _ground_family(self) -> tuple[Family, float, float]:
         """With the norm and the energy of the PEPS itself in it."""
@@ -245,13 +253,13 @@ class _Solution:
     def _levels(self, family: Family, momentum: Momentum) -> list[matrices.Level]:
         request = self._request
         k = family.momentum_in_frame(momentum, self.ground, self._frame)
-        fine, coarse = (matrices.at_momentum(self._by_offset(family, x), k) for x in (False, True))
+        found = np.array([matrices.at_momentum(each, k) for each in self._by_offset(family)])
         floor = self._rung.floor * self._size * request.lattice.sites / 4
         scales = floor, self._energy, request.setting.hamiltonian.width
         return [
             level
             for label, basis in matrices.subspaces(request.array, family, request.mirrors, k)
-            for level in matrices.levels_in(label, basis, (fine, coarse), *scales)
+            for level in matrices.levels_in(label, basis, found, *scales)
         ]
 
     def _weight(self, level: matrices.Level, family: Family) -> float:
@@ -268,14 +276,7 @@ class _Solution:
         found = [(x, own) for own in self._families(sector) for x in self._levels(own, momentum)]
         found = sorted(found, key=lambda pair: pair[0].energy)[: request.levels]
         gaps = np.array([level.energy - lowest.energy for level, _ in found])
-        with np.errstate(invalid="ignore"):
-            changes = [
-                np.abs(x.others - lowest.others - gap)
-                for (x, _), gap in zip(found, gaps, strict=True)
-            ]
-        errors = np.nan_to_num(
-            np.reshape(changes, (-1, len(_MARGINS))) @ _MARGINS, nan=math.inf, posinf=math.inf
-        )
+        errors = np.array([_gap_error(level, lowest) for level, _ in found])
         errors = np.where(gaps == 0, 0, errors + _ROUNDING * request.setting.hamiltonian.width)
         x, y = (int(k * side) for k, side in zip(momentum, request.lattice.shape, strict=True))
         return Spectrum(
@@ -309,8 +310,11 @@ def _is_accurate(found: Spectrum, request: Request) -> bool:
     return len(found.gaps) == request.levels and bool(np.all(found.errors <= aims))
 
 
-def spectra(request: Request) -> list[Spectrum]:
-    """For each sector, and within it for each momentum. One contraction serves them all."""
+def spectra(request: Request, *, everywhere: bool = False) -> list[Spectrum]:
+    """For each sector, and within it for each momentum. One contraction serves them all.
+
+    With `everywhere`, those that were asked for set the accuracy, and all momenta are returned.
+    """
     began, shift, found = time.perf_counter(), _rough_energy(request), []
     values = _values(request.sectors)
     place = request.place
@@ -329,4 +333,7 @@ def spectra(request: Request) -> list[Spectrum]:
             "" if short[0].sector is None else f" in the sector {short[0].sector:g}",
             *(len(short[0].gaps), request.levels),
         )
+    if everywhere:
+        momenta = list(map(request.lattice.momentum, np.ndindex(request.lattice.shape)))
+        found = [solution.spectrum(x, k, shift) for x in values for k in momenta]
     return [replace(each, seconds=time.perf_counter() - began) for each in found]

@@ -15,7 +15,7 @@ from ptmrg.lattice import PATTERNS, Lattice, Momentum, phase
 from ptmrg.mirrors import Mirrors
 
 _SPANNED = 1e-9  # what is left of a unit vector that others already span
-# A direction is kept if the last states of the trace changed its overlap by less than a share, and
+# A direction is kept if other estimates of the trace change its overlap by less than a share, and
 # its energy by less than that share of its distance from the ground state. The second share is
 # tried first. The ones on either side of the share in use give opinions for the error bar.
 _SHARES = 0.9, 0.3, 0.1, 0.03, 0.01, 0.003
@@ -43,7 +43,7 @@ def by_offset(
     (columns, rows), size = sorted(lattice.shape), math.prod(shape)
     half = np.zeros(overlaps[0].matrices.shape, complex)
     turned, wave = lattice.columns > lattice.rows, PATTERNS[pattern]
-    y, x = np.indices(half.shape[1:3])
+    y, x = np.mgrid[: rows // 2 + 1, :columns]
     sublattices = (
         np.dot(np.array(wave[::-1] if turned else wave) < 0, [x.ravel(), y.ravel()]).reshape(
             x.shape
@@ -53,7 +53,7 @@ def by_offset(
     for each, weights in zip(overlaps, family.weights, strict=True):
         half += each.matrices * weights[sublattices % len(weights)]
     found = np.zeros((2, rows, columns, size, size), complex)
-    found[:, : half.shape[1]] = half
+    found[:, : len(y)] = half
     # The opposite offsets give the adjoint, and a row that is its own opposite has both.
     found[:, [row for row in range(rows) if not 2 * row % rows]] /= 2
     found = found + np.roll(found[:, ::-1, ::-1], 1, (1, 2)).conj().swapaxes(-1, -2)
@@ -62,7 +62,8 @@ def by_offset(
 
 def symmetrised(matrices: np.ndarray, shape: Sequence[int], mirrors: Mirrors) -> np.ndarray:
     """The mean over the mirrors, which restores the terms that were folded onto others."""
-    (y, x), found = np.indices(sides := matrices.shape[1:3]), np.zeros_like(matrices)
+    sides, found = matrices.shape[1:3], np.zeros_like(matrices)
+    y, x = np.arange(sides[0])[:, None], np.arange(sides[1])[None]
     images = list(zip(mirrors.offsets((1, 0)), mirrors.offsets((0, 1)), strict=True))
     for (right, down), order in zip(images, _permutations(shape, mirrors), strict=True):
         moved = np.multiply.outer(right, x) + np.multiply.outer(down, y)
@@ -136,24 +137,23 @@ def subspaces(
 class Level(NamedTuple):
     energy: float
     others: np.ndarray
-    """What it is with fewer states in the trace, and with each other cut of the overlap matrix."""
+    """What it is with each other cut of the overlap matrix, and with each other estimate."""
     label: str | None
     overlaps: np.ndarray
     """With each unit tensor's state. The level itself is normalised."""
 
 
-def _trusted(
-    fine: np.ndarray, coarse: np.ndarray, share: float, ground: float, unit: float
-) -> list[int]:
+def _trusted(matrices: np.ndarray, share: float, ground: float, unit: float) -> list[int]:
     """Of directions that have the norm 1, in the order of their weights."""
-    change = fine - coarse
-    noise = np.abs(change[0]), np.abs(change[1] - ground * change[0])
-    heights = np.maximum(fine[1].diagonal().real - ground, unit)
+    changes = matrices - matrices[0]
+    norms = np.abs(changes[:, 0]).max(axis=0)
+    energies = np.abs(changes[:, 1] - ground * changes[:, 0]).max(axis=0)
+    heights = np.maximum(matrices[0, 1].diagonal().real - ground, unit)
     kept: list[int] = []
     for n, height in enumerate(heights):
         trial = [*kept, n]
-        energy = noise[1][n, trial] / np.sqrt(height * heights[trial])
-        if max(np.linalg.norm(noise[0][n, trial]), np.linalg.norm(energy)) <= share:
+        energy = energies[n, trial] / np.sqrt(height * heights[trial])
+        if max(np.linalg.norm(norms[n, trial]), np.linalg.norm(energy)) <= share:
             kept = trial
     return kept
 
@@ -173,17 +173,17 @@ def _energies(matrices: np.ndarray, kept: Sequence[int], count: int) -> np.ndarr
 def levels_in(
     label: str | None,
     basis: np.ndarray,
-    matrices: tuple[np.ndarray, np.ndarray],
+    matrices: np.ndarray,
     floor: float,
     ground: float,
     unit: float,
 ) -> list[Level]:
-    """From the fine and the coarse matrices. A weight up to the `floor` is rounding."""
+    """The best estimate's matrices come first. A weight up to the `floor` is rounding."""
     weights, vectors = np.linalg.eigh(basis.conj().T @ matrices[0][0] @ basis)
     weights, vectors = weights[weights > floor][::-1], vectors[:, weights > floor][:, ::-1]
     basis = basis @ vectors / np.sqrt(weights)
-    fine, coarse = (basis.conj().T @ each @ basis for each in matrices)
-    choices = [_trusted(fine, coarse, share, ground, unit) for share in _SHARES[:3]]
+    fine, *coarse = small = basis.conj().T @ matrices @ basis
+    choices = [_trusted(small, share, ground, unit) for share in _SHARES[:3]]
     for share in _SHARES[3:]:
         own, stricter = (_energies(fine, kept, 1)[0] for kept in choices[-2:])
         if own == stricter or stricter - own <= _UNSTABLE * max(abs(own - ground), unit):
@@ -191,11 +191,11 @@ def levels_in(
         # With no stricter level to compare with, only one below the ground state is surely noise.
         if stricter == np.inf and own > ground - _UNSTABLE * unit:
             break
-        choices.append(_trusted(fine, coarse, share, ground, unit))
+        choices.append(_trusted(small, share, ground, unit))
     loose, kept, strict = choices[-3:]
     energies, mixtures = np.linalg.eigh(fine[1][np.ix_(kept, kept)])
     heavy = [n for n in kept if weights[n] > _COARSER_FLOOR * floor]
-    opinions = [(coarse, kept), (fine, strict), (fine, loose), (fine, heavy)]
+    opinions = [(fine, strict), (fine, loose), (fine, heavy), *((x, kept) for x in coarse)]
     others = np.transpose([_energies(*opinion, len(kept)) for opinion in opinions])
     overlaps = (basis[:, kept] @ mixtures).conj().T @ matrices[0][0]
     return list(map(Level, energies, others, itertools.repeat(label), overlaps))

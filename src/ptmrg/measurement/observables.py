@@ -13,7 +13,7 @@ from typing import Unpack, cast
 import numpy as np
 
 from ptmrg.errors import InputError, ResourceError, whole_number
-from ptmrg.lattice import LARGEST_L, ORIGIN, RIGHT, Offset, Sites, Size, opposite
+from ptmrg.lattice import DOWN, LARGEST_L, ORIGIN, RIGHT, Lattice, Offset, Sites, Size, opposite
 from ptmrg.measurement.observer import ObservableKeywords, Observation, Observer, place_and_options
 from ptmrg.models.model import Model, named_couplings
 from ptmrg.models.sums import with_values
@@ -241,7 +241,7 @@ def correlation(
     max_distance
         By default L // 2, and 10 on the infinite lattice.
     along
-        "x" or "y".
+        "x" or "y". With "both" the array has every offset of a torus, at the index [x, y].
     site
         Which site of each cell, if a cell has several. Distances then count cells.
 
@@ -260,6 +260,18 @@ def correlation(
     return correlation_of(observer, operator, connected, max_distance, along, site)
 
 
+def _distances(lattice: Lattice, along: str, most: int | None) -> np.ndarray:
+    """The offsets of a correlation, each along the array's last axis."""
+    if along == "both":
+        if most is not None:
+            raise InputError('along="both" gives every offset, so leave out max_distance')
+        return np.moveaxis(np.indices(lattice.shape), 0, -1)
+    half = int(min((lattice.rows if along == "y" else lattice.columns) / 2, LARGEST_L))
+    most = (_INFINITE_DISTANCE if lattice.infinite else half) if most is None else most
+    steps = np.arange(whole_number("max_distance", most, 0, half) + 1)
+    return np.outer(steps, DOWN if along == "y" else RIGHT)
+
+
 def correlation_of(
     observer: Observer,
     operator: Operator,
@@ -276,13 +288,13 @@ def correlation_of(
     observer.first.require_shape(Shape.ALONG_AXIS)
     matrix = np.kron(matrix, matrix) if len(matrix) == space.site.dim else matrix
     matrix = on_some(matrix, [site, space.sites + site], 2 * space.sites)
-    down = known_name("direction", along, "xy") == "y"
-    half = int(min((observer.lattice.rows if down else observer.lattice.columns) / 2, LARGEST_L))
-    if max_distance is None:
-        max_distance = _INFINITE_DISTANCE if observer.lattice.infinite else half
-    distances = np.arange(whole_number("max_distance", max_distance, 0, half) + 1)
-    pair = matrix.reshape((dim,) * 4)
-    offsets = tuple((0, r) if down else (r, 0) for r in distances.tolist())
+    grid = _distances(
+        observer.lattice, known_name("direction", along, ("x", "y", "both")), max_distance
+    )
+    offsets, pair = (
+        [observer.lattice.shortest(*x) for x in grid.reshape(-1, 2)],
+        matrix.reshape((dim,) * 4),
+    )
     operators: list[tuple[np.ndarray, Sites]] = [(np.einsum("abbd->ad", pair), (ORIGIN,))]
     operators += [(matrix, (ORIGIN, x)) for x in offsets[1:]]
     if connected:
@@ -296,7 +308,7 @@ def correlation_of(
         # The trace norm of a density matrix's error is at most √dim times the Euclidean one.
         spoilt = np.sqrt(dim) * np.linalg.norm(blur)
         errors = errors + np.linalg.norm(matrix, 2) * spoilt * (2 + spoilt)
-    return observer.observation(values, errors)
+    return observer.observation(values.reshape(grid.shape[:-1]), errors.reshape(grid.shape[:-1]))
 
 
 def _visible_basis(observer: Observer, sites: Sites) -> list[np.ndarray]:

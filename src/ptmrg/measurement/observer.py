@@ -5,7 +5,8 @@ from __future__ import annotations
 import copy
 import math
 import time
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,11 +28,12 @@ from ptmrg.lattice import (
 from ptmrg.measurement.accuracy import Accuracy
 from ptmrg.measurement.ladder import Estimate
 from ptmrg.measurement.methods import estimate
+from ptmrg.measurement.problem import Problem
 from ptmrg.measurement.setting import Place, Setting, setting_with_warnings
 from ptmrg.models.hamiltonian import Order
 from ptmrg.models.model import Model
 from ptmrg.operators.matrices import cleaned, exchange_symmetric, real_if_possible
-from ptmrg.operators.terms import LocalTerm, Pair, Terms, local_term
+from ptmrg.operators.terms import LocalTerm, Pair, PairSum, Terms, local_term
 from ptmrg.options import MeasureKeywords, Options, Use
 from ptmrg.states.grading import neutral_entries
 from ptmrg.states.peps import PEPS
@@ -112,6 +114,11 @@ def place_and_options(
     return place, Options.of(rest, Use.MEASURE, caller)
 
 
+def _contents(term: LocalTerm | PairSum) -> Hashable:
+    where = term.momentum if isinstance(term, PairSum) else term.sites
+    return term.shape, where, term.sensitivity, (term.matrix + 0.0).tobytes()
+
+
 class Observer:
     """One state in one setting, and the contractions made of it so far."""
 
@@ -184,18 +191,20 @@ class Observer:
     def estimates(self, groups: Sequence[Terms]) -> tuple[np.ndarray, np.ndarray]:
         """The value and the error of each sum of terms. They share the time allowed."""
         values, errors = np.zeros((2, len(groups)))
-        wanted = []
+        wanted: dict[Hashable, tuple[Problem, list[int]]] = {}
         for index, group in enumerate(groups):
             if any(term.width > _CANCELLED * np.abs(term.matrix).max() for term in group):
-                wanted.append(index)
+                problem = self._setting.problem(self.state, group)
+                # Sums that the state's mirrors make equal share one contraction.
+                key = frozenset(Counter(map(_contents, problem.terms)).items())
+                wanted.setdefault(key, (problem, []))[1].append(index)
             else:
                 values[index] = sum(term.constant for term in group)
-        for done, index in enumerate(wanted):
+        for done, (problem, places) in enumerate(wanted.values()):
             accuracy = replace(self.accuracy.after(self._began), parts=len(wanted) - done)
-            problem = self._setting.problem(self.state, groups[index])
             warned = not all(found.reliable for found in self._found)
             self._found.append(estimate(accuracy, self.state.tensor, problem, quiet=warned))
-            values[index], errors[index] = self._found[-1].value, self._found[-1].error
+            values[places], errors[places] = self._found[-1].value, self._found[-1].error
         return values, errors
 
     def observation(self, value: ArrayLike, error: ArrayLike) -> Observation:

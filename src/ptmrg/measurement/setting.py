@@ -18,7 +18,7 @@ from ptmrg.mirrors import Mirrors
 from ptmrg.models.hamiltonian import Hamiltonian
 from ptmrg.models.model import Model, hamiltonian_of, require_fit, settings_of
 from ptmrg.models.origin import hamiltonian_for, warn_about_changes
-from ptmrg.operators.terms import Terms, around_torus, folded, local_terms
+from ptmrg.operators.terms import Terms, around_torus, by_kind, folded, local_terms
 from ptmrg.states.grading import GROUPS, implies
 from ptmrg.states.origin import Origin
 from ptmrg.states.peps import PEPS, SiteTensor, ansatz_of, under
@@ -101,6 +101,8 @@ class Setting:
             terms = hamiltonian.terms_for(mirrors, self.lattice)
         elif local := local_terms(terms):
             terms = folded([around_torus(term, self.lattice) for term in local], mirrors)
+        else:
+            terms = [term.folded(mirrors) for term in by_kind(terms)[1]]
         if self.is_real(state):
             terms = cast(Terms, [term.real() for term in terms])
         own = ansatz_of(state).mirrors

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Unpack
+from typing import Literal, Unpack
 
 import numpy as np
 
@@ -54,7 +54,7 @@ def structure_factor(
     axes: str | None = None,
     staggered: bool | None = None,
     pattern: str | None = None,
-    momentum: tuple[int, int] | None = None,
+    momentum: tuple[int, int] | Literal["all"] | None = None,
     **options: Unpack[ObservableKeywords],
 ) -> StructureFactor:
     """The structure factor at the wave vector Q of the state's order, or of another.
@@ -71,7 +71,8 @@ def structure_factor(
         In place of `staggered`: "checkerboard", "uniform", "columns" for (π, 0), "rows" for
         (0, π), or "stripes" for the mean of those two.
     momentum
-        In place of both: any Q of the torus, in units of 2π/L along each axis.
+        In place of both: any Q of the torus, in units of 2π/L along each axis. With "all"
+        the results are arrays, which have each Q at the index [x, y].
 
     Returns
     -------
@@ -118,23 +119,24 @@ def structure_factor_of(
 ) -> StructureFactor:
     if (lattice := observer.lattice).infinite:
         raise InputError("the structure factor diverges on the infinite lattice; use magnetization")
+    shape: tuple[int, ...] = ()
     if momentum is None:
-        momenta = observer.momenta(staggered, pattern)
-    elif staggered is None and pattern is None:
-        momenta = [lattice.momentum(momentum)]
-    else:
+        each = [observer.momenta(staggered, pattern)]
+    elif staggered is not None or pattern is not None:
         raise InputError("momentum, staggered and pattern each name Q; give one of them")
+    elif isinstance(momentum, str) and momentum == "all":
+        each, shape = [[lattice.momentum(k)] for k in np.ndindex(lattice.shape)], lattice.shape
+    else:
+        each = [[lattice.momentum(momentum)]]
     parts = observer.order(axes).parts(observer.space)
     squares = observer.frame.harmonics(np.sum([part @ part for part in parts], 0))[AT_REST]
-    groups: list[Terms] = [
-        [observer.term(squares / lattice.sites)],
-        _pair_sums(observer, parts, momenta),
-    ]
-    value, error = map(np.sum, observer.estimates(groups))
-    peaks = 1 if momentum is not None or momenta[0] == opposite(momenta[0]) else 2
+    groups: list[Terms] = [[observer.term(squares / lattice.sites)]]
+    groups += [_pair_sums(observer, parts, momenta) for momenta in each]
+    value, error = ((x[0] + x[1:]).reshape(shape) for x in observer.estimates(groups))
+    peaks = 1 if momentum is not None or each[0][0] == opposite(each[0][0]) else 2
     sites = lattice.sites * observer.space.sites
     return StructureFactor(
-        m_squared=float(peaks * value),
-        m_squared_error=float(peaks * error),
+        m_squared=peaks * (value if shape else value.item()),
+        m_squared_error=peaks * (error if shape else error.item()),
         **vars(observer.observation(sites * value, sites * error)),
     )

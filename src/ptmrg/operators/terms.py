@@ -39,6 +39,7 @@ class Shape(enum.Enum):
     DIAGONAL = "pairs across a plaquette's diagonal"
     ALONG_AXIS = "distant pairs along an axis"
     KNIGHT = "pairs a knight's move apart"
+    FAR = "pairs at any other offset"
     PATCH = "terms on three or more sites"
     BEYOND_WINDOW = "terms beyond a window of 3×2 sites"
     ALL_PAIRS = "sums over all pairs of sites"
@@ -99,7 +100,7 @@ class Pair(SiteOperator):
             return Shape.DIAGONAL if near else Shape.NEIGHBOURS
         if not near:
             return Shape.ALONG_AXIS
-        return Shape.KNIGHT if within_window(self.sites) else Shape.BEYOND_WINDOW
+        return Shape.KNIGHT if within_window(self.sites) else Shape.FAR
 
     @property
     def sublattices(self) -> tuple[int, int]:
@@ -160,6 +161,13 @@ class PairSum(SiteOperator):
     def weight(self, offset: Offset) -> float:
         wave = phase_at(self.momentum, offset)
         return wave.real + wave.imag
+
+    def folded(self, mirrors: Mirrors) -> PairSum:
+        """At the one momentum that stands for all which those mirrors make equivalent."""
+        x, y = self.momentum
+        pairs = zip(mirrors.offsets((1, 0)), mirrors.offsets((0, 1)), strict=True)
+        images = [((x * a[0] + y * b[0]) % 1, (x * a[1] + y * b[1]) % 1) for a, b in pairs]
+        return replace(self, momentum=max(images, key=lambda k: (-max(k), k)))
 
     def transposed(self) -> PairSum:
         return replace(self, momentum=(self.momentum[1], self.momentum[0]))

@@ -24,7 +24,7 @@ from ptmrg.optimization import choices
 from ptmrg.optimization.effort import Effort, Kind, effort_for, truncating_kind
 from ptmrg.optimization.families import Family, family_for, tensor_parity, warm_up_for
 from ptmrg.options import Options
-from ptmrg.states.peps import LARGEST_D, PEPS, ansatz_of
+from ptmrg.states.peps import LARGEST_D, PEPS, ansatz_of, grading_of
 
 # The final measurement aims for this many times the descent's least gain, if that is tighter.
 _MEASURED = 100
@@ -88,6 +88,11 @@ class Plan:
     def shape(self) -> PEPS:
         """A state with the blocks of those that are searched."""
         return self.family.shape(self.parity)
+
+    @property
+    def placeholder(self) -> PEPS:
+        """The same with the origin that the result will have, to check what is asked of that."""
+        return PEPS(self.shape.tensor, grading_of(self.shape), self.setting.origin(self.model))
 
     def on_infinite_lattice(self) -> Plan | None:
         """The search that a large torus begins with, unless that lattice is no guide to it."""

@@ -68,6 +68,8 @@ def symbol(key: str, model: Model) -> str:
         return style.plain(key)
     if key == "field" and (model or {}).get("name") == "tfim":
         return r"$\lambda$"
+    if key == "t" and (model or {}).get("name") == "bose-hubbard":
+        return "$t$"
     return f"${_SYMBOLS[key]}$" if key in _SYMBOLS else style.plain(key)
 
 
@@ -129,14 +131,18 @@ def torus(L: float, aspect: Fraction | float = 1) -> str:
     return f"$L = {L:g}$" if aspect == 1 else rf"${L:g} \times {L * float(aspect):g}$"
 
 
-def sector_words(series: SizeSeries) -> list[str]:
-    if series.sector is None:
+def sector_name(sector: float | None, kind: str | None) -> list[str]:
+    if sector is None:
         return []
-    if series.kind == "parity":
-        return ["odd" if series.sector else "even"]
+    if kind == "parity":
+        return ["odd" if sector else "even"]
     letters = {"spin": "S", "sz": "S^z", "number": "N", "charge": "Q"}
-    letter, value = letters.get(series.kind or ""), Fraction(series.sector)
+    letter, value = letters.get(kind or ""), Fraction(sector)
     return [rf"${letter}_\mathrm{{tot}} = {value}$" if letter else f"sector {value}"]
+
+
+def sector_words(series: SizeSeries) -> list[str]:
+    return sector_name(series.sector, series.kind)
 
 
 def _model_words(

@@ -11,7 +11,7 @@ from typing import Final, Literal
 import numpy as np
 
 from ptmrg.errors import InputError, finite_number, whole_number
-from ptmrg.lattice import Lattice
+from ptmrg.lattice import Lattice, Size
 from ptmrg.measurement.conservation import any_sector
 from ptmrg.models.model import Model, hamiltonian_of, lattice_for
 from ptmrg.support.aliases import Json
@@ -128,7 +128,7 @@ def sectors_of(value: Json) -> Sectors:
     return [sector for sector in found if sector is not None]
 
 
-def sectors_on(sectors: Sectors, model: Model, L: int | str) -> list[float]:
+def sectors_on(sectors: Sectors, model: Model, L: Size | str) -> list[float]:
     """With `ALL` written out for this torus: from the lowest that is not negative, upwards."""
     if sectors != ALL:
         return sectors

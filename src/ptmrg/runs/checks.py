@@ -26,6 +26,8 @@ def _planned(scan: Scan, point: Point, max_memory: float | None) -> list[Plan]:
     plans = make_plans(request)
     if point.L in scan.confirm:
         plans[0].check_exact(max_memory)
+    if scan.spectrum:
+        scan.spectrum.request(plans[0].placeholder, request.place, request.options)
     return plans
 
 

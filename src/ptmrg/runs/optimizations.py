@@ -112,11 +112,16 @@ class Optimizations(Engine):
             raise ResourceError("this machine has too little memory to plan the point")
         plan, missing = plans[0], self._missing(self._points[name])
         final = measurement_cost(plan.shape, plan.setting, plan.accuracy)
+        levels = Cost(0, 0)
+        if (spectrum := self._scan.spectrum) and spectrum.name in missing:
+            missing.remove(spectrum.name)
+            place = self._points[name].request(self._scan.options, None).place
+            levels = Cost(*spectrum.request(plan.placeholder, place, self._scan.options).cost)
         descents = {"result", "stiffness"}.intersection(missing)
         parent, share = self._parents[name], self._shares[name]
         if share is not None and parent is not None and self._shares[parent] == share:
-            return final * SHARED * len(missing)
-        return search_cost(plans) * len(descents) + final * len(missing)
+            return final * SHARED * len(missing) + levels
+        return search_cost(plans) * len(descents) + final * len(missing) + levels
 
     def _begin(self, point: Point) -> None:
         """From the nearest ancestor that did not fail."""
@@ -150,6 +155,7 @@ class Optimizations(Engine):
             extras=[name for name in self._missing(point) if name != "result"],
             lowest_sector=self._scan.lowest_sector(point),
             share=self._shares[point.name],
+            spectrum=self._scan.spectrum,
         )
 
     def _warn(self, name: str) -> None:

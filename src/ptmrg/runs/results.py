@@ -6,13 +6,13 @@ from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 
-from ptmrg.errors import InputError
-from ptmrg.files.reading import naming
+from ptmrg.errors import FileFormatError, InputError
+from ptmrg.files.reading import decode, naming, parse_json, read_bytes
 from ptmrg.files.tables import read_table
 from ptmrg.models.registry import flattened
 from ptmrg.results.records import with_gaps
 from ptmrg.runs.points import couplings
-from ptmrg.runs.storage import PointFiles, read_document
+from ptmrg.runs.storage import LEVEL_KEYS, PointFiles, read_document, require_keys
 from ptmrg.runs.sweeps import longer, sweeps_below
 from ptmrg.support.aliases import Json, Record
 from ptmrg.support.writing import PathLike
@@ -66,7 +66,12 @@ def load_results(path: PathLike) -> list[Record]:
     """
     if not Path(path).is_dir():
         with naming(path):
-            return read_table(path)
+            found = read_table(path)
+            if any("momentum" in record for record in found):
+                raise InputError(
+                    "it holds excited levels, which load_levels and --form levels read"
+                )
+            return found
     points, sweeps = points_below(Path(path)), sweeps_below(Path(path))
     if not points and not sweeps:
         raise InputError(
@@ -77,6 +82,48 @@ def load_results(path: PathLike) -> list[Record]:
         families[files.path.parent, files.point().family].append(files.result())
     optimized = sorted((r for family in families.values() for r in with_gaps(family)), key=_order)
     return optimized + sorted((r for files in sweeps for r in files.records()), key=_sweep_order)
+
+
+def _printed_levels(path: PathLike) -> list[Record]:
+    """None, unless the file is the saved output of `ptmrg spectrum --json`."""
+    with naming(path):
+        lines = [line for line in decode(read_bytes(path)).splitlines() if line.strip()]
+        if not (lines and lines[0].lstrip().startswith("{") and '"momentum"' in lines[0]):
+            return []
+        found = list(map(parse_json, lines))
+        for record in found:
+            require_keys(record, {"L": int, **LEVEL_KEYS})
+            if [type(k) for k in record["momentum"]] != [int, int]:
+                raise FileFormatError(f"the momentum {record['momentum']!r:.40} is no pair")
+        return found
+
+
+def load_levels(path: PathLike) -> list[Record]:
+    """One record for each excited level that `ptmrg spectrum`, or a scan, has found.
+
+    Parameters
+    ----------
+    path : path
+        A run folder, a folder of those, or the saved output of `ptmrg spectrum --json`.
+
+    Returns
+    -------
+    list of dict
+        With the keys that this command prints. A folder has the levels of every momentum, and
+        `repeats` marks those that a symmetry makes equal to another's.
+
+    Examples
+    --------
+    >>> import tempfile, ptmrg
+    >>> scan = {"model": "tfim", "L": 3, "D": 2, "spectrum": {"sector": 1}}
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = ptmrg.runs.run_scan(scan, out=folder)
+    ...     [x["momentum"] for x in load_levels(folder) if not x["repeats"]]
+    [[0, 0], [1, 0], [1, 1]]
+    """
+    if not Path(path).is_dir():
+        return _printed_levels(path)
+    return [record for files in points_below(Path(path)) for record in files.levels()]
 
 
 def load_history(point: PathLike | Mapping[str, Json]) -> list[Record]:

@@ -15,8 +15,8 @@ from ptmrg.files.reading import is_settings_file, lowered, naming, read_model
 from ptmrg.files.states import load_state, state_document
 from ptmrg.files.stored import state_path
 from ptmrg.measurement.conservation import sector_kind
-from ptmrg.measurement.sectors import TotalSz
-from ptmrg.models.model import Model, settings_of
+from ptmrg.measurement.sectors import Number, TotalSz
+from ptmrg.models.model import Model, hamiltonian_of, settings_of
 from ptmrg.models.registry import COUPLINGS, model_from_settings
 from ptmrg.operators.parsing import holds_matrix
 from ptmrg.options import InScan, Options, Use, options_for
@@ -34,6 +34,7 @@ from ptmrg.runs.axes import (
     values,
     whole_numbers,
 )
+from ptmrg.runs.levels import SPECTRUM, Levels
 from ptmrg.runs.points import AXES, Point, digest, model_label
 from ptmrg.runs.request import ScanRequest, flag_of, path_of, placement, scan_table
 from ptmrg.states.peps import LARGEST_D, PEPS
@@ -43,7 +44,7 @@ from ptmrg.support.names import known_name
 _OPTIONS = options_for(Use.OPTIMIZE)
 _OPTIONAL = (
     *("D", "sector", "twist", "start", "symmetrize", "start_from", *_OPTIONS),
-    *("confirm", "magnetization", "structure_factor", "stiffness"),
+    *("confirm", "magnetization", "structure_factor", "stiffness", SPECTRUM),
 )
 
 
@@ -58,6 +59,7 @@ class Scan(ScanRequest):
     magnetization: bool | None  # by default, on the infinite lattice alone
     structure_factor: bool
     stiffness: bool
+    spectrum: Levels | None
 
     def leader(self, point: Point) -> float | None:
         """The sector whose state starts this point: the first one named, or the next lower Sᶻ."""
@@ -90,7 +92,9 @@ class Scan(ScanRequest):
             ),
             "stiffness": self.stiffness,
         }
-        return [name for name in wanted if wanted[name]]
+        return [name for name in wanted if wanted[name]] + (
+            [self.spectrum.name] if self.spectrum else []
+        )
 
 
 def _is_row(value: Json) -> bool:
@@ -182,6 +186,17 @@ def _fixed(options: Options, models: list[Model], usual: bool) -> Record:
     return {"model": models[0].name, **fixed}
 
 
+def _ground_sector(spectrum: Levels | None, model: Model, L: int | str) -> float | None:
+    """That which a spectrum's state is optimised in, unless the scan names one."""
+    if not spectrum or spectrum.sectors == [] or sector_kind(model) is None:
+        return None
+    if sector_kind(model) is Number or hamiltonian_of(model).conserved_field:
+        if spectrum.sectors is None or spectrum.sectors == ALL:
+            raise InputError(f"{model} can have its ground state in any sector, so name one")
+        return spectrum.sectors[0]
+    return sectors_on(ALL, model, L)[0]
+
+
 def parse_scan(settings: Json, base: Path = Path(), *, single: bool = False) -> Scan:
     """Paths are relative to `base`. A `single` run of one model and seed admits no others."""
     if stray_keys := sorted(lowered(settings, "the scan").keys() & set(COUPLINGS)):
@@ -201,6 +216,14 @@ def parse_scan(settings: Json, base: Path = Path(), *, single: bool = False) -> 
         )
     if structure_factor:
         require_torus(sizes)
+    spectrum = None if table.get(SPECTRUM) in (None, False) else Levels.of(table[SPECTRUM])
+    if spectrum and INFINITE in sizes:
+        raise InputError("a spectrum needs a torus: the infinite lattice has no discrete levels")
+    if spectrum and (sectors == ALL or len(sectors) > 1):
+        raise InputError(
+            "a spectrum begins from the ground state's sector alone; name the levels' sectors "
+            "under [spectrum]"
+        )
     axes: list[list[Json]] = [
         whole_numbers("seed", table.get("seed", 0), 0),
         bonds,
@@ -212,7 +235,7 @@ def parse_scan(settings: Json, base: Path = Path(), *, single: bool = False) -> 
     places: list[Json] = [
         (settings_of(model), L, sector)
         for model, L in itertools.product(models, sizes)
-        for sector in sectors_on(sectors, model, L) or (None,)
+        for sector in sectors_on(sectors, model, L) or (_ground_sector(spectrum, model, L),)
     ]
     if (count := len(places) * math.prod(map(len, axes))) > MOST_POINTS:
         raise InputError(f"the scan has {count} points, and the limit is {MOST_POINTS}")
@@ -238,7 +261,7 @@ def parse_scan(settings: Json, base: Path = Path(), *, single: bool = False) -> 
     options = _shared_options(table)
     start_from = [known_name("start_from", x, AXES) for x in values(table.get("start_from", AXES))]
     fixed: Record = {"command": "optimize" if single else "run"}
-    fixed |= _fixed(options, models, start is None and not sectors)
+    fixed |= _fixed(options, models, start is None and points[0].sector is None)
     if single:
         fixed |= {key: v for key, v in points[0].model.items() if key != "name"}
         fixed["seed"] = points[0].seed
@@ -259,5 +282,6 @@ def parse_scan(settings: Json, base: Path = Path(), *, single: bool = False) -> 
         magnetization=magnetization,
         structure_factor=structure_factor,
         stiffness=bool(flag_of(table, "stiffness")),
+        spectrum=spectrum,
         **placement(table, base),
     )

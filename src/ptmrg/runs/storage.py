@@ -45,6 +45,13 @@ _POINT: Keys = {
     "started_from": str | None,
 }
 _RESULT: Keys = {"energy": _NUMBER, "error": _NUMBER | None, "reliable": bool}
+LEVEL_KEYS: Keys = {
+    "sector": _NUMBER | None,
+    "momentum": list,
+    "level": int,
+    "gap": _NUMBER,
+    "gap_error": _NUMBER | None,
+}
 _STEP: Keys = {
     "stage": str,
     "L": int | str,
@@ -183,6 +190,19 @@ class PointFiles:
 
     def add_measurement(self, name: str, values: Record) -> None:
         write_document(self.path / f"{name}.json", "measurement", values)
+
+    def levels(self, name: str = "spectrum-*") -> list[Record]:
+        """A record for each level in the files of that name."""
+        found = []
+        for path in sorted(self.path.glob(f"{name}.json")):
+            about = self.identity()
+            for row in read_document(path, "measurement", levels=list)["levels"]:
+                with naming(path):
+                    require_keys(row, LEVEL_KEYS)
+                found.append(
+                    {"L": about["L"], **row, **{k: x for k, x in about.items() if k not in row}}
+                )
+        return found
 
     def identity(self) -> Record:
         """The settings that tell this point from the others, under a result's keys."""

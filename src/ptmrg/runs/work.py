@@ -25,6 +25,7 @@ from ptmrg.options import Options
 from ptmrg.results.extras import Extras, observe
 from ptmrg.results.records import observed_record, record_of, tensor_record
 from ptmrg.results.rows import SHARED
+from ptmrg.runs.levels import Levels
 from ptmrg.runs.points import Point, digest
 from ptmrg.runs.storage import versions
 from ptmrg.runs.tasks import Tell
@@ -48,6 +49,7 @@ class Optimization:
     extras: list[str]
     lowest_sector: float | None = None
     share: Hashable = None
+    spectrum: Levels | None = None
 
     @property
     def divisible(self) -> bool:
@@ -61,7 +63,10 @@ class Optimization:
         if state is None or not self.optimized:
             state = _optimized(self, request, tell)
         for name in self.extras:
-            tell(name, _extra(name, request, state))
+            if self.spectrum and name == self.spectrum.name:
+                tell(name, self.spectrum.contents(state, request.place, request.options))
+            else:
+                tell(name, _extra(name, request, state))
 
 
 def _step(record: Record) -> Step:

@@ -5,6 +5,7 @@ from ptmrg.scaling.dimension import DecayFit, DimensionFit, fit_decay, fit_dimen
 from ptmrg.scaling.energy import CriticalFit, GappedFit, fit_critical, fit_gapped
 from ptmrg.scaling.order import OrderFit, fit_order
 from ptmrg.scaling.response import Response, field_response
+from ptmrg.scaling.spectra import LevelFit, fit_levels
 from ptmrg.scaling.staircase import MagnetizationCurve, magnetization_curve
 from ptmrg.scaling.stiffness import StiffnessFit, fit_stiffness
 from ptmrg.scaling.tower import TowerFit, fit_tower
@@ -15,6 +16,7 @@ __all__ = [
     "DecayFit",
     "DimensionFit",
     "GappedFit",
+    "LevelFit",
     "MagnetizationCurve",
     "OrderFit",
     "Response",
@@ -26,6 +28,7 @@ __all__ = [
     "fit_decay",
     "fit_dimension",
     "fit_gapped",
+    "fit_levels",
     "fit_order",
     "fit_stiffness",
     "fit_tower",

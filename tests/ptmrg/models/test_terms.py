@@ -112,11 +112,21 @@ def test_a_product_state_feels_a_term_on_three_sites():
 @pytest.mark.parametrize(
     ("L", "options", "sites", "message"),
     [
-        (6, {"closure": "ring"}, [(0, 0), (2, 2)], "the ring .* and not terms beyond"),
-        (16, {"closure": "winding"}, [(0, 0), (3, 1)], "the winding .* and not terms beyond"),
-        (6, {"exact": True}, [(0, 0), (2, 2)], "an exact contraction .* and not terms beyond"),
+        (6, {"closure": "ring"}, [(0, 0), (2, 2), (1, 0)], "the ring .* and not terms beyond"),
+        (16, {"closure": "winding"}, [(0, 0), (3, 1)], "the winding .* and not pairs at any other"),
+        (
+            6,
+            {"exact": True},
+            [(0, 0), (2, 2), (1, 0)],
+            "an exact contraction .* and not terms beyond",
+        ),
         (4, {"closure": "paper", "chi": 8}, [(0, 0), (2, 0)], "the paper's .* not distant pairs"),
-        (math.inf, {}, [(0, 0), (2, 2)], r"CTMRG .* beyond .* on the sites \(0, 0\), \(2, 2\)"),
+        (
+            math.inf,
+            {},
+            [(0, 0), (2, 2)],
+            r"CTMRG .* other offset, as on the sites \(0, 0\), \(2, 2\)",
+        ),
     ],
 )
 def test_a_method_refuses_a_shape_that_it_does_not_reach(L, options, sites, message):

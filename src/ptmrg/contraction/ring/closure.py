@@ -155,7 +155,7 @@ def ring_contraction(
 class RingClosure(Truncating):
     label = "ptmrg ring"
     title = "the ring"
-    shapes = (*PAIR_SHAPES, Shape.KNIGHT, Shape.PATCH, Shape.ALL_PAIRS)
+    shapes = (*PAIR_SHAPES, Shape.KNIGHT, Shape.FAR, Shape.PATCH, Shape.ALL_PAIRS)
     single: bool = False
     """Single precision, for when truncation errors dwarf rounding."""
     effort: float = 1

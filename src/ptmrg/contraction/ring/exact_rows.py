@@ -53,7 +53,7 @@ def _placements(
 class ExactRows(Contractor):
     label = "exact rows"
     title = "an exact contraction of this torus"
-    shapes = (*PAIR_SHAPES, Shape.KNIGHT, Shape.PATCH, Shape.ALL_PAIRS)
+    shapes = (*PAIR_SHAPES, Shape.KNIGHT, Shape.FAR, Shape.PATCH, Shape.ALL_PAIRS)
 
     @staticmethod
     def reaches(ket: st.Tensor, lattice: Lattice) -> bool:
@@ -79,16 +79,21 @@ class ExactRows(Contractor):
         patches = patches_of(terms)
         reflects = layer.mirrors and not patches and not any(2 * x.momentum[0] % 1 for x in sums)
         symmetry = RingSymmetry(tuple((leg.dual,) * n for n in lengths), reflects=reflects)
+
         # A term must not mix the ring's irreps. With as many rows above it as below, the mirror
         # image of a diagonal is its transpose, and has the same value in every vector.
-        both_ways = layer.mirrors and height % 2 == 1
+        def both_ways(term: Pair) -> bool:
+            return layer.mirrors and (height - term.offset[1]) % 2 == 0
+
         with own_threads():
             chain = [Cut.by(merger([leg] * count, leg, dtype)) for count in range(1, lengths[0])]
             rows = RowBuilder(layer.site, chain, lengths)
             if sums:
                 return pair_sum(layer, sums, rows, symmetry, height, vectors)
             placed = [
-                p for t in local for p in _placements(rows, Impurities.of(layer, t), t, both_ways)
+                p
+                for t in local
+                for p in _placements(rows, Impurities.of(layer, t), t, both_ways(t))
             ]
             for patch in patches:
                 operator = layer.operator(patch.matrix, (0,) * patch.count)

@@ -83,6 +83,6 @@ class HalfRows(RowBuilder):
         if not y:
             return [[[rightwards(a), leftwards(b)]]]
         return [
-            [[upper, right], [left, lower] if x else [lower, right]][::y]
+            self.stacked([upper, right], [left, lower] if x else [lower, right], y)
             for upper, lower in zip(components(a), components(b), strict=True)
         ]

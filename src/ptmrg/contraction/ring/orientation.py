@@ -18,9 +18,9 @@ def by_direction(terms: Terms) -> list[Terms]:
     """One group, unless some terms need the rings to run along x and others along y."""
     (pairs, sums), patches = by_kind(terms), patches_of(terms)
     groups: list[Terms] = [pairs or sums]
-    tall = [pair for pair in pairs if abs(pair.offset[1]) > 1]
+    tall = [pair for pair in pairs if abs(pair.offset[1]) > max(abs(pair.offset[0]), 1)]
     if tall and any(abs(pair.offset[0]) > 1 for pair in pairs):
-        groups = [[pair for pair in pairs if abs(pair.offset[1]) <= 1], tall]
+        groups = [[pair for pair in pairs if not any(pair is other for other in tall)], tall]
     groups += [[patch for patch in patches if _is_wide(patch) == wide] for wide in (False, True)]
     return [group for group in groups if group]
 

@@ -160,14 +160,18 @@ class RowBuilder:
             row.append(self.plain[index] if piece is None else piece)
         return row
 
+    def stacked(self, first: Row, second: Row, distance: int) -> Stack:
+        """With the second row that far below the first, and bare rows between them."""
+        return [first, *[self.plain] * (abs(distance) - 1), second][:: 1 if distance > 0 else -1]
+
     def apart(self, pair: Impurities, offset: Offset) -> list[Stack]:
-        """Stacks that add up to the term, with its first site at 0, in two rows at most."""
+        """Stacks that add up to the term, with its first site at 0."""
         x, y = offset
         if offset == RIGHT:
             return [[self._row({0: rightwards(pair.first), x: leftwards(pair.second)})]]
         if not y:
             return [[self._row({0: a, x: b})] for a, b in pair.products()]
-        return [[self._row({0: a}), self._row({x: b})][::y] for a, b in pair.products()]
+        return [self.stacked(self._row({0: a}), self._row({x: b}), y) for a, b in pair.products()]
 
     def summed(
         self, first: st.Tensor, second: st.Tensor, a: Sequence[float], b: Sequence[float]
