@@ -3,7 +3,7 @@
     python benchmarks/calibration_terms.py [--verbose]
 
 None of these cases set a factor of any bar. The states have D=2 and are optima of the infinite
-lattice, and exact rows are the judge. It takes about a quarter of an hour.
+lattice, and exact rows are the judge. It takes about ten minutes.
 """
 
 import logging
@@ -17,16 +17,18 @@ import ptmrg
 
 # Each model with its tori, and a sector of the first torus.
 CASES = [
-    (ptmrg.JQ(), (6, (6, 8)), 0),
-    (ptmrg.J1J2(0.2, j3=0.1), (6, (6, 8)), 1),
-    (ptmrg.Triangular(j2=0.05), (6,), 0),
-    (ptmrg.Honeycomb(), (5, 6), None),
+    (ptmrg.JQ(), (6,), 0),
+    (ptmrg.J1J2(0.2, j3=0.1), (6,), 1),
+    (ptmrg.Triangular(j2=0.05), (6,), None),
+    (ptmrg.Honeycomb(), (5,), None),
     (ptmrg.Bilayer(jperp=2), (6,), None),
-    (ptmrg.BoseHubbard(u=12, mu=4), (5, 6), 25),
+    (ptmrg.BoseHubbard(u=12, mu=4), (5, 6), None),
     (ptmrg.Potts(field=2.8), (5, 6), 0),
 ]
-METHODS = {f"ring at χ={chi}": {"chi": chi} for chi in (8, 16)}
-METHODS["winding expansion"] = {"closure": "winding"}
+METHODS = {
+    "ring": {"closure": "ring", "tolerance": 3e-3, "max_seconds": 3},
+    "winding expansion": {"closure": "winding", "max_seconds": 3},
+}
 
 
 def quantities(state, model, L, sector, options):
@@ -49,7 +51,7 @@ def main():
                 found = quantities(state, model, L, own, options)
                 for (name, value, error, fair), (_, truth, *_) in zip(found, exact, strict=True):
                     ratio = abs(value - truth) / error if fair else math.nan
-                    ratios[method.split()[0], name].append(ratio)
+                    ratios[method, name].append(ratio)
                     if "--verbose" in sys.argv:
                         print(f"{model} {L} {own} {method}: {name} {ratio:.2f} × {error:.0e}")
     print("| method | quantity | cases | without a fair bar | covered | worst | median |")

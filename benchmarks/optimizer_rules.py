@@ -26,14 +26,12 @@ import ptmrg
 import symtn as st
 from ptmrg.measurement.projection import Projected
 from ptmrg.optimization import (
-    candidates,
     descent,
     driver,
     effort,
     families,
     large,
     objective,
-    search,
     selection,
     trials,
 )
@@ -62,6 +60,9 @@ CASES = {
     "heisenberg-6-from-4": (RING, (HEISENBERG, 6, 2), {"start": 4}),
     "j1j2-6-D2": (RING, (J1J2, 6, 2), {}),
     "heisenberg-4-chi8": (RING, (HEISENBERG, 4, 3), {"chi": 8}),
+    "ising-6-odd-gapped": (RING, (ptmrg.TransverseIsing(4.0), 6, 2), {"sector": 1}),
+    "kitaev-infinite": (PLANE, (ptmrg.Kitaev(), math.inf, 2), {}),
+    "xxz-4": (EXACT, (ptmrg.XXZ(2), 4, 3), {}),
     "xy-6": (RING, (ptmrg.XY(), 6, 3), {}),
 }
 SLOW_CASES = {
@@ -116,33 +117,23 @@ RULES = {
     "warm-up": ([RING], editing(Candidates, "begin", "plan.warm_up is None", "True")),
     "retreat": ([RING], editing(Candidates, "_moved_to_torus", "excess <= 1 or", "True or")),
     "tilted-start": ([RING], editing(Candidates, "begin", "if count and", "if 0 and")),
-    "hard-start": ([RING], setting(candidates, _HARD=math.inf)),
     "u1-starts": (ALL, editing(families, "family_for", "has_u1 and D > 2", "False")),
     "second-start": ([EXACT], efforts(starts=1)),
     "second-start-of-one-split": ([PLANE], editing(Candidates, "begin", "len(splits) == 1", "0")),
     "sampling": ([EXACT], efforts(samples=0)),
     "two-rounds": (ALL, editing(selection, "select", "effort.rounds:", "effort.rounds[-1:]:")),
     "hopeless": ([PLANE, RING], editing(trials, "without_hopeless", "share * t", "1e9 * t")),
-    "each-split-stays": ([EXACT, PLANE], editing(selection, "_survivors", "trials.smooth", "0")),
     "best-split": ([PLANE], setting(selection, _best_split=lambda _, ranked: ranked[0])),
     "safest-restart": ([PLANE, RING], editing(Trials, "restart", "safest is not best", "0")),
     "better-rival": ([PLANE, RING], setting(Search, _or_better_rival=lambda _, own, method: own)),
     "checks": ([PLANE, RING], efforts(checks=0)),
     "early-end": ([PLANE, RING], setting(Search, _has_settled=lambda *_: False)),
-    "smooth-resolves": ([PLANE], setting(search, _SMOOTH_RESOLVES=1)),
     "metric": (ALL, setting(Objective, metric=flat_metric)),
-    "noisy-shift": ([PLANE, RING], editing(Descent, "_matrices", "noisy, ", "")),
-    "slope-shift": (ALL, editing(Descent, "_matrices", "slope**2, ", "")),
-    "least-cosine": (ALL, setting(descent, _LEAST_COSINE=0)),
-    "first-patience": (ALL, editing(Descent, "_window", "(2 if len", "(1 if len")),
+    "slope-shift": (ALL, editing(Descent, "_matrices", "slope**2", "0")),
     "plateau": ([EXACT], setting(descent, _PLATEAU=1)),
     "promise": ([PLANE], setting(Descent, _promise=lambda _: math.inf)),
     "error-factor": ([RING], setting(descent, _PARAMETERS=math.inf)),
     "too-rough": ([RING], setting(Descent, _too_rough=lambda *_: False)),
-    "error-leaps": ([PLANE, RING], setting(Descent, _error_leaps=lambda *_: False)),
-    "probed": ([RING], setting(descent, _PROBED=0)),
-    "clear-change": ([RING], editing(Descent, "_learn_curvature", "self._gradient_error", "-1")),
-    "no-climb": ([PLANE, RING], editing(Descent, "_iterate", "+ 2 * noise", "+ math.inf")),
     "lost-in-error": ([RING], setting(Descent, _lost_in_error=lambda _: False)),
     "short-window": ([RING], editing(Descent, "_window", "self._resolution > least", "False")),
     "energies-agree": ([RING], editing(Descent, "run", "min(progress, ", "min(progress, 1 + ")),
@@ -224,7 +215,7 @@ def report(done):
     print("|---" * 6 + "|")
     for (rule, case), rows in sorted(changes.items()):
         rise, lost, seconds, usual = np.transpose(rows)
-        if rise.any() or not np.allclose(seconds, usual, rtol=0.02):
+        if np.abs(rise).max() > 1e-9 or not np.allclose(seconds, usual, rtol=0.05):
             cells = f"{len(rows)} | {rise.mean():+.1e} | {lost.sum():g}"
             print(f"| {rule} | {case} | {cells} | {seconds.sum() / usual.sum():.2f} |")
 

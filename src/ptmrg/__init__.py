@@ -33,8 +33,9 @@ from ptmrg.models.model import Model
 from ptmrg.models.particles import BoseHubbard, Potts
 from ptmrg.models.terms import Term
 from ptmrg.operators.spaces import Boson, Clock
-from ptmrg.optimization.driver import Result, optimize
+from ptmrg.optimization.driver import optimize
 from ptmrg.optimization.objective import Step
+from ptmrg.optimization.result import Result
 from ptmrg.optimization.stiffness import stiffness
 from ptmrg.progress import Progress
 from ptmrg.states.peps import PEPS

@@ -11,9 +11,11 @@ is written as version 1.
 
 from __future__ import annotations
 
+import contextlib
 import errno
 import json
 import os
+import sys
 import uuid
 import warnings
 from collections.abc import Mapping, Sequence
@@ -92,6 +94,16 @@ def _decode(entry: Traceable, arrays: Mapping[str, np.ndarray]) -> Traceable:
     return tensor.astype(template.dtype)
 
 
+def _sync(descriptor: int) -> None:
+    if sys.platform == "darwin":  # there fsync leaves the data in the drive's own cache
+        import fcntl
+
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
+
+
 def _sync_folder(folder: Path) -> None:
     """Put the new name on the disk, so that a crash cannot bring the old file back."""
     try:
@@ -99,7 +111,7 @@ def _sync_folder(folder: Path) -> None:
     except PermissionError:
         return  # Windows opens no folder, and nobody opens one that may only be written to
     try:
-        os.fsync(descriptor)
+        _sync(descriptor)
     except OSError as error:
         # Some network file systems cannot sync a folder.
         if error.errno not in (errno.EINVAL, errno.ENOTSUP):
@@ -141,7 +153,7 @@ def save(path: str | os.PathLike[str], tensors: Saved) -> None:
         with open(partial, "xb") as file:
             np.savez(file, header=json.dumps(header), **arrays)
             file.flush()
-            os.fsync(file.fileno())
+            _sync(file.fileno())
         os.replace(partial, target)
     finally:
         partial.unlink(missing_ok=True)

@@ -36,6 +36,7 @@ Source: TypeAlias = ClassicalModel | st.Tensor | np.ndarray | PathLike
 SCHEMES: dict[str, type[Scheme]] = {kind.name: kind for kind in (PTMRG, TRG, HOTRG, Core, Paper)}
 # The dense start of the eigensolver costs the sixth power of the number of levels.
 _MOST_LEVELS = 40
+_MOST_STEPS = 10**6
 
 
 def _reaches(scheme: Scheme, size: int, short: int) -> bool:
@@ -127,6 +128,11 @@ def sweep(
     method = scheme.name
 
     short, long = sorted(shape)
+    if long > _MOST_STEPS and not scheme.doubles:
+        raise InputError(
+            f"{method} adds one row at a time, so its limit is a side of {_MOST_STEPS}; "
+            "trg and hotrg double the side, and L=inf is the infinite lattice"
+        )
     if sizes is not None and not isinstance(sizes, Iterable):
         raise InputError(f"sizes must be a list of whole numbers, not {sizes!r}")
     chosen = None if sizes is None else {whole_number("a size", n, 1, long) for n in sizes}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import logging
 import math
 import time
@@ -13,8 +14,10 @@ import symtn as st
 from ptmrg.classical.results import Torus
 from ptmrg.contraction.contractor import ROUNDING
 from ptmrg.contraction.ctmrg.closure import CTMRG
+from ptmrg.contraction.ctmrg.directional import all_round, channel_levels
 from ptmrg.contraction.ctmrg.fixed_point import FixedPoint
 from ptmrg.contraction.guard import checked_chi, require_fit
+from ptmrg.contraction.winding.modes import leading
 from ptmrg.errors import ContractionError, InputError
 from ptmrg.mirrors import SQUARE
 from ptmrg.networks.network import Network, equal
@@ -25,6 +28,11 @@ logger = logging.getLogger(__name__)
 
 # Two boundaries whose ln Z agree to this are degenerate phases, and the first one is reported.
 _SAME_PHASE = 1e-11
+_TILT = 0.1
+# Two ways to Z agree to the first share, plus the second number times what truncation leaves.
+_AGREEING, _MARGIN = 1e-7, 1000
+# Further boundaries are first tried at this χ, and go on if their Z is larger by this share.
+_ROUGH_CHI, _CLEAR = 6, 1e-9
 
 
 def _outward(network: Network, tensor: st.Tensor) -> st.Tensor:
@@ -48,24 +56,60 @@ def _require_square_symmetry(network: Network) -> None:
     )
 
 
+def _is_phase(found: FixedPoint, site: st.Tensor, z: float) -> bool:
+    """Whether one more row changes the leading eigenvalue between two edges by the Z of a site.
+
+    A boundary whose weights have both signs can leave CTMRG on a fixed point where it does not.
+    """
+    site = st.flip(site, [2, 3])
+    environment = all_round(found.environment, site)
+    column = functools.partial(environment.absorbed, site=site, k=0)
+    start = st.random(environment.side(0).legs, seed=0)
+    with_row = np.abs(leading(column, start, 1, hermitian=True)[0]).max()
+    without = max(channel_levels(environment.edge(0), environment.edge(2), site.symmetry.zero))
+    return abs(with_row / without / z - 1) <= _AGREEING + _MARGIN * (
+        found.discarded + found.remainder
+    )
+
+
+def _phase(site: st.Tensor, vector: np.ndarray, method: CTMRG) -> tuple[float, FixedPoint] | None:
+    """The boundary is tilted, so that no symmetry of it holds CTMRG away from the stable phase."""
+    tilt = _TILT * np.random.default_rng(0).uniform(0.5, 1, len(vector))
+    with contextlib.suppress(ContractionError):
+        found = method.fixed_point(site, st.from_dense(vector + tilt, [site.legs[0].dual]))
+        if (z := float(found.environment.closed(site))) > 0 and _is_phase(found, site, z):
+            return z, found
+    return None
+
+
+def _stable_phase(site: st.Tensor, method: CTMRG) -> tuple[float, FixedPoint]:
+    """The one of the largest Z per site. Near a first-order transition, others last for ever too."""
+    count, best = site.shape[0], None
+    # Fixed spins either way, and free ones. In a user's basis, any state may lead to a phase.
+    usual, rough = (
+        (np.ones(count), (-1.0) ** np.arange(count), np.eye(count)[0]),
+        method.at(_ROUGH_CHI),
+    )
+    for number, vector in enumerate((*usual, *np.eye(count)[1:])):
+        least = best[0] * (1 + _SAME_PHASE) if best else 0.0
+        if number >= len(usual) and (_phase(site, vector, rough) or (0,))[0] <= least * (
+            1 + _CLEAR
+        ):
+            continue
+        if (found := _phase(site, vector, method)) and found[0] > least:
+            best = found
+    if best is None:
+        raise ContractionError("the network has no positive Z on the infinite lattice")
+    return best
+
+
 def infinite_lattice(series: Series, chi: int, temperature: float | None, energy: bool) -> Torus:
     began, network, contractor = time.perf_counter(), Network(series), CTMRG(checked_chi(chi))
     _require_square_symmetry(network)
     sites = {order: _outward(network, term) for order, term in series.terms.items()}
     site, leg = sites[BASE], sites[BASE].legs[0].dual
     require_fit(f"CTMRG at chi={chi}", lambda n: 100 * (n * leg.dim) ** 2, chi, memory_limit(None))
-    # Fixed spins either way, and free ones. Near a first-order transition only one is stable.
-    vectors = np.ones(leg.dim), (-1.0) ** np.arange(leg.dim), np.eye(leg.dim)[0]
-    best: tuple[float, st.Tensor, FixedPoint] | None = None
-    for boundary in (st.from_dense(vector, [leg]) for vector in vectors):
-        with contextlib.suppress(ContractionError):
-            found = contractor.fixed_point(site, boundary)
-            z = float(found.environment.closed(site))
-            if z > (best[0] * (1 + _SAME_PHASE) if best else 0):
-                best = z, boundary, found
-    if best is None:
-        raise ContractionError("the network has no positive Z on the infinite lattice")
-    z, boundary, found = best
+    z, found = _stable_phase(site, contractor)
     if not found.converged:
         logger.warning("the environment did not converge, as at a critical point; use tori there")
     means = {

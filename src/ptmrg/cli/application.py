@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import logging
+import os
 import re
 import signal
 import sys
@@ -43,6 +44,7 @@ _WORDS = {
     "--momentum": re.compile(r"[(\[]?[-+−]?[\d./]+(, ?[-+−]?[\d./]*)*[)\]]?"),
     "--expectation": re.compile(r"(?i:(s|sigma)?[xyz]|s[-+]|\(?s\.s\)?|i)([ *^].*)?"),
 }
+_DRAWING = ("plot", "magnetization", "correlations", "landscape")
 _RESUMABLE = ("optimize", "run", "stiffness", "magnetization", "spectrum")
 
 
@@ -110,9 +112,23 @@ def _program(
 
 
 @contextlib.contextmanager
+def _own_matplotlib() -> Iterator[None]:
+    """Figures go to files and need no TeX, whatever a notebook or a matplotlibrc has set."""
+    backend = os.environ.pop("MPLBACKEND", None)
+    try:
+        import matplotlib
+    finally:
+        os.environ |= {"MPLBACKEND": backend} if backend is not None else {}
+    with matplotlib.rc_context({"text.usetex": False}):
+        yield
+
+
+@contextlib.contextmanager
 def _as_program(command: str) -> Iterator[None]:
     with stoppable(), contextlib.ExitStack() as stack:
         escape_unprintable()
+        if command in _DRAWING:
+            stack.enter_context(_own_matplotlib())
         package, handler = logging.getLogger("ptmrg"), Messages()
         package.addHandler(handler)
         stack.callback(package.removeHandler, handler)
@@ -167,5 +183,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if code > 128:
         resumable = words[0] in _RESUMABLE or (words[0] == "classical" and "--out" in words)
         advice = "; run the same command again to go on" * resumable
-        say(f"ptmrg: interrupted{advice}")
+        with contextlib.suppress(OSError):  # the terminal may be gone
+            say(f"ptmrg: interrupted{advice}")
     return int(code)

@@ -1,6 +1,7 @@
 """`ptmrg measure`: the energy of a state, or of each in a run, on several lattices and sectors."""
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -20,7 +21,7 @@ from ptmrg.models.model import Model, settings_of
 from ptmrg.options import Options, Use
 from ptmrg.results.extras import Extras, require_torus
 from ptmrg.results.records import with_gaps
-from ptmrg.runs.axes import sectors_of, sectors_on, sizes_of, twists_of, values
+from ptmrg.runs.axes import MOST_POINTS, sectors_of, sectors_on, sizes_of, twists_of, values
 from ptmrg.runs.measurements import Measuring, costs_of
 from ptmrg.runs.outlook import Outlook
 from ptmrg.runs.points import model_label
@@ -134,8 +135,13 @@ def measure(
         expectations=expectation or [],
         correlation=correlation,
     )
-    jobs = []
-    for source in _sources(file) if file.is_dir() else [{}]:
+    jobs, sources = [], _sources(file) if file.is_dir() else [{}]
+    lists = L, sector, twist, chi, *couplings.values()
+    if (
+        count := len(sources) * math.prod(len(values(options.numbers(x))) for x in lists)
+    ) > MOST_POINTS:
+        raise InputError(f"these lists make {count} measurements, and the limit is {MOST_POINTS}")
+    for source in sources:
         path = source.get("state", file)
         state = load_state(path, symmetrize=symmetrize, mirrors=mirrors, pattern=pattern)
         _require_dtype(state, dtype)

@@ -12,8 +12,6 @@ from ptmrg.support.aliases import Json
 
 WIDTH = 80
 _GAP, _INDENT = "  ", " " * 5
-# Each point builds its model anew and each figure its series, and one warning is enough.
-_SAID_ONCE = ("ptmrg.models", "ptmrg.files", "ptmrg.scaling", "ptmrg.plots")
 
 
 def show(text: str) -> None:
@@ -38,8 +36,10 @@ class Messages(logging.Handler):
         self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.name.startswith(_SAID_ONCE):
-            if record.getMessage() in self._said:
+        """Each point builds its model and its plan anew, and one warning of each is enough."""
+        if record.levelno >= logging.WARNING:
+            # What a worker repeats comes with its point's name in front.
+            if {record.getMessage(), getattr(record, "forwarded", None)} & self._said:
                 return
             self._said.add(record.getMessage())
         say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM during a command: it unwinds, so that workers stop and locks are freed."""
+"""A signal to stop during a command: it unwinds, so that workers stop and locks are freed."""
 
 import contextlib
 import signal
@@ -36,7 +36,11 @@ def stoppable() -> Iterator[None]:
         if threading.current_thread() is threading.main_thread():
             # A shell makes its background jobs ignore Ctrl-C.
             heeded = signal.getsignal(signal.SIGINT) in (signal.default_int_handler, leave_quietly)
-            for number in [signal.SIGTERM] + [signal.SIGINT] * heeded:
+            numbers = [signal.SIGTERM] + [signal.SIGINT] * heeded
+            # A closed terminal sends SIGHUP, unless nohup has made the process ignore it.
+            if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+                numbers.append(signal.SIGHUP)
+            for number in numbers:
                 stack.callback(signal.signal, number, signal.signal(number, stop))
             stack.callback(setattr, sys, "unraisablehook", report)
             sys.unraisablehook = swallowed

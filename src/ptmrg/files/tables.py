@@ -94,7 +94,11 @@ def _take_model(table: Record, number: int) -> Record | None:
         raise FileFormatError(
             f"line {number} has {next(iter(cells))} but no model's name in a column model"
         )
-    if "log_z" in table:
+    thermal = table.get("temperature") is not None and str(model).strip().lower() in (
+        "ising",
+        "potts",
+    )
+    if "log_z" in table or thermal:  # the quantum models of those names have no temperature
         return model and _classical_model({"name": model, **cells} if named else model)
     given = {_COUPLINGS.get(key, key.removeprefix(_PREFIX)): value for key, value in cells.items()}
     if len(given) < len(cells):

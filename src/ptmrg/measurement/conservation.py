@@ -25,6 +25,8 @@ from ptmrg.operators.spaces import Boson, Clock, Spin
 from ptmrg.operators.spiral import direction_of, generator_along
 from ptmrg.states.grading import symmetry_name
 
+_MOST_SPIN, _MOST_CHARGE = 500, 5000
+
 
 def sector_kind(
     model: Model, twist: float = 0.0, frame: Frame | None = None
@@ -79,6 +81,11 @@ def checked_sector(
         raise InputError(
             f"{model} has no sector {number:g} on {lattice}: its {sector.title} runs from "
             f"{lowest:g} to {highest:g} in steps of 1"
+        )
+    if abs(number) > (most := _MOST_SPIN if isinstance(sector, TotalSpin) else _MOST_CHARGE):
+        raise InputError(
+            f"the limit of a {sector.title} is {most}, since each unit needs one more angle of the "
+            f"projection; {number:g} is beyond it"
         )
     return sector
 

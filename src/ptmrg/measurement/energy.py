@@ -9,6 +9,7 @@ from typing import Unpack
 from ptmrg.contraction.choice import differentiable_closure, exact_contractor, truncating
 from ptmrg.contraction.ctmrg.closure import CTMRG
 from ptmrg.contraction.paper import PaperClosure
+from ptmrg.contraction.winding.rivals import correlation_length
 from ptmrg.errors import InputError
 from ptmrg.lattice import Size
 from ptmrg.measurement.accuracy import EXACT_AIM, Accuracy
@@ -47,8 +48,8 @@ class Measurement:
         The contraction. `chi` is `None` if it was exact.
     stopped
         What ended the work: "exact", "tolerance", "time", "memory", a set or largest "chi", or
-        an environment with "no convergence". A torus too small for the winding expansion gives
-        "size", or "uncontrolled" if no fair error bar exists.
+        an environment with "no convergence" or beside "another phase" of larger weight. A torus
+        too small for the winding expansion gives "size", or "uncontrolled" without a fair bar.
     correlation_length, correlation_length_error
         In sites, on the infinite lattice. The true length is the longer.
 
@@ -78,7 +79,7 @@ def measurement_of(state: PEPS, setting: Setting, found: Estimate, began: float)
     length = error = None
     if isinstance(found.contractor, CTMRG):
         layer = setting.problem(state).layer(state.tensor)
-        length, error = found.contractor.correlation_length(layer)
+        length, error = correlation_length(layer, found.contractor)
     return Measurement(
         L=setting.lattice.L,
         D=state.D,

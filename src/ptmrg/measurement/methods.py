@@ -6,12 +6,15 @@ import logging
 import math
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import symtn as st
+from ptmrg.contraction.ctmrg.closure import CTMRG
 from ptmrg.contraction.ring.closure import RingClosure
 from ptmrg.contraction.rungs import first_chi
 from ptmrg.contraction.winding.closure import FIRST_CHI, Winding
 from ptmrg.contraction.winding.evidence import SIZE
+from ptmrg.contraction.winding.rivals import has_heavier_phase
 from ptmrg.errors import ContractionError, ResourceError
 from ptmrg.measurement.accuracy import Accuracy
 from ptmrg.measurement.expansion import (
@@ -23,7 +26,7 @@ from ptmrg.measurement.expansion import (
 )
 from ptmrg.measurement.ladder import UNCONVERGED, Estimate
 from ptmrg.measurement.problem import Problem
-from ptmrg.operators.terms import width
+from ptmrg.operators.terms import width, worst_case
 
 logger = logging.getLogger(__name__)
 
@@ -34,6 +37,7 @@ Method = Callable[[Accuracy], Sequence[Estimate]]
 _ERROR_POWER, _TIME_POWER = 2.0, 2.8
 # The ring is tried after the expansion only if it promises an error this many times smaller.
 _WORTH = 2.0
+OTHER_PHASE = "another phase"
 _RING_SIDE = 32  # beyond this, the ring takes too long to stand in where the expansion fails
 _USELESS = 0.02  # an error of this share of the terms' range is not worth the ring's time
 
@@ -128,6 +132,14 @@ def estimate(
         lambda own: [own.climbed(own.ladder(ket, problem))],
         lambda own: by_expansion(own, ket, [problem]),
     )
+    if (
+        isinstance(method := found.contractor, CTMRG)
+        and found.reliable
+        and has_heavier_phase(problem.layer(ket), method)
+    ):
+        found = replace(
+            found, error=worst_case(found.value, problem.terms), reliable=False, stopped=OTHER_PHASE
+        )
     if not quiet:
         warn_about(found, accuracy, ket, problem)
     return found
@@ -151,6 +163,12 @@ def warn_about(found: Estimate, accuracy: Accuracy, ket: st.Tensor, problem: Pro
         logger.warning(
             "L=%s: NO FAIR ERROR BAR. The environment did not converge, as at a critical point or "
             "where the state has a larger unit cell, so the error given spans every possible value",
+            L,
+        )
+    elif found.stopped == OTHER_PHASE:
+        logger.warning(
+            "L=%s: NO FAIR ERROR BAR. The state holds several phases, and the environment has "
+            "settled on one that is not the heaviest; a large torus weighs them all",
             L,
         )
     elif not found.reliable:

@@ -160,7 +160,8 @@ class Observer:
         elif pattern is None and self.frame.spiral:
             return [self.frame.spiral.pitch]
         elif pattern is None:
-            pattern = self.frame.pattern if self._setting.hamiltonian.order.staggered else "uniform"
+            turned = self._setting.hamiltonian.order.staggered and self.frame.turned
+            pattern = self.frame.pattern if turned else "uniform"
         name = known_name("pattern", pattern, (*PATTERNS, "stripes", "uniform"))
         waves = [PATTERNS.get(each, UNIFORM) for each in (STRIPES if name == "stripes" else [name])]
         if not all(map(self.lattice.fits, waves)):

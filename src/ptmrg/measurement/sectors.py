@@ -18,7 +18,7 @@ from numpy.polynomial import legendre
 
 import symtn as st
 from ptmrg.operators.frame import Frame
-from ptmrg.operators.matrices import real_if_possible, rounded_off, total
+from ptmrg.operators.matrices import ZERO_ENTRY, real_if_possible, rounded_off, total
 from ptmrg.operators.spaces import Spin
 from ptmrg.operators.spin import rotation, spin_matrices
 from ptmrg.operators.spiral import Direction, generator_along
@@ -161,9 +161,14 @@ class TotalSpin(Sector):
 
         It is (2S + 1)·∫ P_S(n·z)·P_S(n·R(angle)·z)·matrix(n), and these nodes make it exact.
         """
+        y, z = (self.generator(axis, sublattices) for axis in "yz")
+        if all(
+            np.abs(matrix @ x - x @ matrix).max() <= ZERO_ENTRY * np.abs(matrix).max()
+            for x in (y, z)
+        ):
+            return self.character(np.array(angle)) * matrix
         # The operator's rank is at most twice the largest total spin of its sites.
         count = int(self.value) + math.ceil(len(sublattices) * (self.frame.dim - 1) / 2) + 1
-        y, z = (self.generator(axis, sublattices) for axis in "yz")
         found = np.zeros(matrix.shape, complex)
         for tilt, weight in zip(*self.nodes(count), strict=True):
             for turn in np.pi * np.arange(2 * count) / count:

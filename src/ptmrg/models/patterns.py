@@ -14,6 +14,7 @@ from ptmrg.models.hamiltonian import Hamiltonian
 from ptmrg.models.products import (
     UNSETTLED,
     Cell,
+    energy_with_pairs,
     in_units_of_width,
     lowest_energy,
     misses_pairs,
@@ -29,6 +30,7 @@ TURNING = ROTATIONS[1:]
 # Fluctuations favour the checkerboard, so it stays in the running until stripes lead by this share
 # of the terms' width among product states. For J1–J2 that is from j2 = 0.5 to about 0.7.
 _CLEAR_LEAD = 0.12
+_FAR_BEHIND = 0.2  # no fluctuations make up for this share
 
 
 @functools.lru_cache(maxsize=256)
@@ -77,14 +79,20 @@ def stripes_for(own: Hamiltonian, lattice: Lattice) -> list[str]:
 
 
 def hopeful_patterns(own: Hamiltonian, lattice: Lattice) -> list[str]:
-    """Those that fit the torus and may have the lowest energy, as product states judge."""
+    """Those that fit the torus and may have the lowest energy."""
     usual = [CHECKERBOARD] * own.frame.fits(lattice)
     if not (stripes := stripes_for(own, lattice)):
         return usual
     lead = lowest_energy(own) - _stripe_energies(own)[stripes[0]]
     if not usual:
         return stripes if lead >= -UNSETTLED else []
-    return usual if lead <= UNSETTLED else stripes if lead > _CLEAR_LEAD else usual + stripes
+    if lead > _CLEAR_LEAD:
+        return stripes
+    if -_FAR_BEHIND < lead <= UNSETTLED:
+        # Fluctuations may still favour stripes, as over a ferromagnet, which has none.
+        striped = choose_frame(own, Demands(stripes[0], (own.frame.basis,), TURNING))
+        lead = energy_with_pairs(own) - energy_with_pairs(striped or own)
+    return usual + stripes if lead > UNSETTLED else usual
 
 
 def pattern_energy(own: Hamiltonian, lattice: Lattice) -> float:

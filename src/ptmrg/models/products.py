@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
@@ -164,6 +165,27 @@ def classical_state(hamiltonian: Hamiltonian, cell: Cell = UNIFORM_CELL) -> Clas
 def lowest_energy(hamiltonian: Hamiltonian, cell: Cell = UNIFORM_CELL) -> float:
     """That of the `classical_state`, in units of the terms' width."""
     return classical_state(hamiltonian, cell).energy
+
+
+def _second_order(terms: Sequence[LocalTerm], state: np.ndarray) -> float:
+    """What excited pairs add to a uniform product state. It is infinite for an unstable one."""
+    field = 2 * mean_field(terms, state)
+    levels, vectors = np.linalg.eigh(field)
+    if np.vdot(state, field @ state).real > levels[0] + UNSETTLED:
+        return math.inf
+    others = vectors.conj().T @ (np.eye(len(state)) - np.outer(state, state.conj()))
+    costs = np.add.outer(levels, levels) - 2 * levels[0] + _LEAST_GAP
+    pairs = (term.matrix @ np.kron(state, state) for term in terms if term.count == 2)
+    amplitudes = (others @ pair.reshape(len(state), -1) @ others.T for pair in pairs)
+    return -float(sum(np.sum(np.abs(each) ** 2 / costs) for each in amplitudes))
+
+
+@functools.lru_cache(maxsize=256)
+def energy_with_pairs(hamiltonian: Hamiltonian) -> float:
+    """The lowest of any uniform product state with its fluctuations, in units of the width."""
+    terms = in_units_of_width(hamiltonian.all_terms)
+    ends = zip(*product_states(terms, factors=hamiltonian.space.sites), strict=True)
+    return min(energy + _second_order(terms, states[0]) for energy, states in ends)
 
 
 def _pair_amplitudes(bond: np.ndarray, state: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -195,8 +195,14 @@ def half_turns(own: Hamiltonian) -> list[Hamiltonian]:
 
 
 def hopeful_spirals(own: Hamiltonian, lattice: Lattice) -> list[Hamiltonian]:
-    """Those that fit the lattice, and that product states prefer to any pattern there."""
+    """Those that fit the lattice, and that product states prefer to any pattern there.
+
+    On an odd torus that includes no turn at all, if the order is uniform too, as quadrupoles are.
+    """
     found = [each for each in half_turns(own) if each.frame.fits(lattice)][:1]
+    if not own.frame.fits(lattice):
+        plain = _in_frame(own, Frame(own.space, own.frame.basis))
+        found += [plain] * (uniform_energy(plain) <= uniform_energy(own) + UNSETTLED * own.width)
     if spiral_lead(own) > UNSETTLED and (axis := _symmetry_axis(own)):
         ranked = _ranked(own, axis, _steps(own, lattice))
         # Equal energies come from a symmetry, such as the reversal of the pitch.
@@ -235,7 +241,7 @@ def order_beyond_frames(own: Hamiltonian) -> str | None:
     return None
 
 
-def missed_order(own: Hamiltonian, searched: Sequence[Hamiltonian]) -> str | None:
+def missed_order(own: Hamiltonian, searched: Sequence[Hamiltonian], lattice: Lattice) -> str | None:
     """An order that product states prefer to any in those frames of the untwisted model."""
     best = min(searched, key=uniform_energy)
     least = uniform_energy(best) - UNSETTLED * best.width
@@ -244,6 +250,9 @@ def missed_order(own: Hamiltonian, searched: Sequence[Hamiltonian]) -> str | Non
         # A torus seldom has the very best pitch, so only a clear loss is worth a word.
         if uniform_energy(best.in_frame(spiral)) < least - CLEAR_LEAD * own.width / 2:
             return f"a spiral with the pitch {pitch_text(spiral.momentum)}"
-    if _prefers_cell(best, PLAQUETTE, least):
+    # A sector may rule out the model's own pattern, which is no fault of the cell's size.
+    if _prefers_cell(
+        own, PLAQUETTE, min(least, pattern_energy(own, lattice) - UNSETTLED * own.width)
+    ):
         return "a larger unit cell, which no turn of the sites makes uniform on this lattice"
     return None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,9 +22,6 @@ from ptmrg.optimization.objective import DESCENT, SELECTION, WARM_UP
 from ptmrg.optimization.trials import Trials, found_new_minimum, without_hopeless
 from ptmrg.states.peps import PEPS, loosened, under
 
-# A given start is hard to contract if its error exceeds this share of the Hamiltonian's range, as
-# a small torus's optimum does. Fresh starts then often reach a lower energy and an easier state.
-_HARD = 1.5e-4
 # A warm-up on the infinite lattice only has to come near the torus's optimum, so it is short.
 _WARM_UP_STEPS, _WARM_UP_TOLERANCE = 60, 1e-5
 # The weight that the infinite lattice discards goes as about this power of the torus's error.
@@ -55,10 +53,14 @@ class Candidates:
             return trials + self._from_sampled_minima(own_splits)
         if self._trials.smooth or plan.warm_up is None:
             count *= 2 if asked is None and plan.D > 2 and not self._trials.exact else 1
-            return trials + self._from_fresh_tensors(own_splits, count)
-        trials += self._from_infinite_lattice(plan.warm_up, count)
+            trials += self._from_fresh_tensors(own_splits, count)
+            if not (self._trials.exact and plan.D == 2 and plan.setting.sector and plan.warm_up):
+                return trials
+            trials += self._from_unprojected(own_splits * count)
+        else:
+            trials += self._from_infinite_lattice(plan.warm_up, count)
         if count and isinstance(plan.setting.sector, Cyclic):
-            # The infinite lattice's optimum may keep the symmetry. Projection then gains nothing,
+            # An optimum without a sector may keep the symmetry. Projection then gains nothing,
             # so a copy that breaks the symmetry competes too.
             trials += [self._trials.begin(starts.tilted(trials[-1].best.step.state))]
         return trials
@@ -73,10 +75,9 @@ class Candidates:
             grown = starts.grown(start, splits, self._generator)
             return [self._trials.begin(state) for state in grown], True
         trial = self._trials.begin(start, DESCENT)
-        hard = trial.best.step.error > _HARD * trial.objective.width and plan.options.chi is None
         # Above D=2 a start may sit in a poor minimum, or have the wrong charges for this size.
         doubtful = plan.D > 2 or plan.start_was_loosened
-        return [trial], self._trials.exact or doubtful or hard
+        return [trial], self._trials.exact or doubtful
 
     def _fresh(self, splits: Sequence[Charges], family: Family | None = None) -> list[PEPS]:
         """A tensor for each split, and for each product state that is worth beginning at."""
@@ -85,12 +86,23 @@ class Candidates:
         if isinstance(hamiltonian.space, Spin):
             where = hamiltonian, self._generator, self._plan.parity, ansatz, sector
             return [starts.fresh(name, charges, *where) for name, charges in splits]
+        if not splits:
+            return []
         states = starts.product_starts(shaping_terms(family.setting), ansatz, sector)
         states = (states * len(splits))[: max(len(states), len(splits))]
         return [starts.around(state, self._plan.D, self._generator, ansatz) for state in states]
 
     def _from_fresh_tensors(self, splits: Sequence[Charges], count: int) -> list[Descent]:
         return [self._trials.begin(state) for state in self._fresh(list(splits) * count)]
+
+    def _from_unprojected(self, splits: Sequence[Charges]) -> list[Descent]:
+        """A single projected descent can end above the projection of the plain optimum."""
+        plain, found = replace(self._plan.setting, sector=None), []
+        for state in self._fresh(splits):
+            warm_up = self._trials.begin_in(plain, self._plan.rungs.methods[0], state, SELECTION)
+            warm_up.run(_WARM_UP_STEPS, _WARM_UP_TOLERANCE * warm_up.objective.width, SELECTION)
+            found.append(self._trials.begin(warm_up.best.step.state))
+        return found
 
     def _from_infinite_lattice(self, family: Family, count: int) -> list[Descent]:
         """Optimise fresh tensors on the infinite lattice, and start from the distinct optima."""

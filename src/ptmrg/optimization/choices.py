@@ -138,8 +138,8 @@ def settings_for(place: Place, start: PEPS | None, options: Options) -> list[Set
     searched = [without_twist(place.model, setting).hamiltonian for setting in settings]
     # Within one sector, the field that shapes the model's own product states is a constant.
     fixed = isinstance(settings[0].sector, TotalSz) and searched[0].field_apart[1]
-    chosen = options.pattern or options.pitch
-    if not (chosen or fixed) and (order := missed_order(hamiltonian_of(place.model), searched)):
+    where = hamiltonian_of(place.model), searched, settings[0].lattice
+    if not (options.pattern or options.pitch or fixed) and (order := missed_order(*where)):
         logger.warning(
             "product states prefer %s; the energy is an upper bound, and may be a poor one", order
         )

@@ -24,19 +24,12 @@ LARGEST_ERROR = 2e-3
 _FIRST_RADIUS, _LARGEST_RADIUS = 0.0125, 0.15
 # L-BFGS remembers this many steps. Most tensors have fewer parameters, and so get full BFGS.
 _PAIRS = 100
-# A step teaches a curvature only if its cosine with the gradient's change exceeds this.
-_LEAST_COSINE = 1e-3
 # The metric is computed again after this many accepted steps.
 _METRIC_AGE = 3
 # The metric's eigenvalues are raised by an amount between these, so that no direction is free.
 _LEAST_SHIFT, _MOST_SHIFT = 1e-3, 0.1
 # A method estimates the gradient's error for this many parameters. With more, the errors add up.
 _PARAMETERS = 8
-# The error has leapt if it is this many times the last point's, plus this share of the range.
-_LEAP, _LEAP_FLOOR = 4, 1e-4
-# Where the ring cuts nothing, an error above the first share of the range comes from its random
-# probes. The gradient's error is then larger than the energy's by about the second factor.
-_UNPROBED, _PROBED = 1e-9, 10
 # Progress is judged over this many evaluations.
 _PATIENCE = 8
 # A gradient below this share of the range is only rounding.
@@ -95,11 +88,7 @@ class Descent:
     @property
     def _gradient_error(self) -> float:
         """It is zero for a method whose gradient is that of the energy it gives."""
-        step, width = self.point.step, self.objective.width
-        each = self.method.gradient_error(step.discarded) * width
-        # Where the ring cuts nothing, its random probes still blur the gradient.
-        if not each and self.method.gradient_error(1.0) and step.error > _UNPROBED * width:
-            each = _PROBED * step.error
+        each = self.method.gradient_error(self.point.step.discarded) * self.objective.width
         return each * self._error_factor
 
     @property
@@ -113,9 +102,7 @@ class Descent:
             self._metric, self._age = self.objective.metric(self.point.x), 0
         values, vectors = self._metric
         slope = self.point.step.gradient_norm / self.objective.width
-        # Directions that barely change the state also magnify the gradient's own error.
-        noisy = 10 * self.point.step.discarded
-        values = values + min(max(slope**2, noisy, _LEAST_SHIFT), _MOST_SHIFT)
+        values = values + min(max(slope**2, _LEAST_SHIFT), _MOST_SHIFT)
         return vectors * values @ vectors.T, vectors / values @ vectors.T
 
     def _newton_step(self, inverse: np.ndarray, gradient: np.ndarray) -> np.ndarray:
@@ -153,24 +140,15 @@ class Descent:
         if abs(gain) < noise:
             gain = -move @ (here.gradient + slope) / 2
         forbidden = self._cannot_be_contracted(there)
-        if not forbidden and not self._error_leaps(there):
-            self._learn_curvature(move, length, slope - here.gradient, inverse)
-        # Steps that each lie within the noise must not add up to a climb.
-        if forbidden or gain <= 0 or there.bound > self._lowest + 2 * noise:
+        if not forbidden and move @ (change := slope - here.gradient) > 0:
+            self._pairs.append((move, change))
+        if forbidden or gain <= 0:
             self._radius = length / 2
             return 0.0, forbidden and there.energy < here.energy
         if capped:
             self._radius = min(2 * self._radius, _LARGEST_RADIUS)
         self._accept(there, noise, wandering)
         return gain, False
-
-    def _learn_curvature(
-        self, move: np.ndarray, length: float, change: np.ndarray, inverse: np.ndarray
-    ) -> None:
-        """Remember how the gradient changed along a step, unless that is within its own error."""
-        size = math.sqrt(change @ inverse @ change)
-        if size > self._gradient_error and move @ change > _LEAST_COSINE * length * size:
-            self._pairs.append((move, change))
 
     def _accept(self, there: Evaluation, noise: float, wandering: bool) -> None:
         self.point, self._age = there, self._age + 1
@@ -185,10 +163,6 @@ class Descent:
     def _cannot_be_contracted(self, there: Evaluation) -> bool:
         allowed = max(LARGEST_DISCARDED / 2, self.point.step.discarded)
         return there.step.discarded > allowed or self._too_rough(there)
-
-    def _error_leaps(self, there: Evaluation) -> bool:
-        """Where the energy's error leaps, so does the gradient's, which fakes a curvature."""
-        return there.step.error > _LEAP * self.point.step.error + _LEAP_FLOOR * self.objective.width
 
     def _too_rough(self, point: Evaluation) -> bool:
         """Beyond this error, the ring's gradient leads only to states with larger errors still."""
@@ -210,14 +184,11 @@ class Descent:
             return math.inf
         return self.likely_gain(self.point.gradient)
 
-    def _window(self, least: float, tries: int) -> tuple[int, int]:
-        """Over how many steps progress is judged, and after how many it is first judged."""
+    def _window(self, least: float, tries: int) -> int:
+        """Over how many steps progress is judged."""
         if self._lost_in_error():
-            return tries, tries
-        if self._gradient_error and self._resolution > least:
-            return 2 * tries, 2 * tries
-        # The first steps only learn the stiff directions, and gain little.
-        return _PATIENCE, _PATIENCE * (2 if len(self._pairs) < 2 * _PATIENCE else 1)
+            return tries
+        return 2 * tries if self._gradient_error and self._resolution > least else _PATIENCE
 
     def run(self, iterations: int, tolerance: float, stage: str, tries: int = 3) -> tuple[str, int]:
         """Descend until progress is below `tolerance` or the error. Returns why, and the count.
@@ -238,8 +209,7 @@ class Descent:
             energies.append(self.point.bound)
             gains.append(gain)
             blocked.append(forbidden)
-            window, patience = self._window(least, tries)
-            if len(gains) < patience:
+            if len(gains) < (window := self._window(least, tries)):
                 continue
             progress = sum(gains[-window:])
             if self._gradient_error:  # the gradients are biased, so the energies have to agree

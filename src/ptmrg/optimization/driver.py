@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -15,7 +15,7 @@ from ptmrg.contraction.rungs import first_chi
 from ptmrg.contraction.winding.closure import Winding
 from ptmrg.errors import ContractionError
 from ptmrg.lattice import Size
-from ptmrg.measurement.energy import Measurement, measurement_of
+from ptmrg.measurement.energy import measurement_of
 from ptmrg.measurement.ladder import CHECK_HEIGHT, Estimate
 from ptmrg.measurement.methods import estimate, warn_about
 from ptmrg.measurement.setting import Place
@@ -26,6 +26,7 @@ from ptmrg.optimization import starts as origins
 from ptmrg.optimization.objective import Journal, Step
 from ptmrg.optimization.pitch import better_pitch
 from ptmrg.optimization.plan import Plan, Request, make_plans
+from ptmrg.optimization.result import Result
 from ptmrg.optimization.search import Search
 from ptmrg.optimization.verdicts import ON_INFINITE, ON_TORUS, Optimum, verdict
 from ptmrg.options import OptimizeKeywords, Options, Use, lists_options
@@ -34,39 +35,6 @@ from ptmrg.states.peps import PEPS, grading_of, under
 logger = logging.getLogger(__name__)
 
 _PITCH_STEPS = 8  # only to make sure that they end
-
-
-@dataclass(frozen=True, kw_only=True)
-class Result(Measurement):
-    """An optimised state, and its energy from a contraction that was not the one minimised.
-
-    Attributes
-    ----------
-    state
-        The tensor, before any projection. Its `mirrors`, `dtype` and `pattern` tell the ansatz.
-    converged
-        The energy stopped falling, a restart at a larger χ gained less than `error`, and the
-        measurement agreed.
-    reason
-        Why the descent ended.
-    optimized_on
-        "torus", or "infinite lattice" if the state is that lattice's optimum. A large torus gets
-        a descent of its own only where that gains more than `error`.
-    iterations
-        The number of `Step`s. The other attributes are those of `Measurement`.
-
-    Examples
-    --------
-    >>> import ptmrg
-    >>> optimize(ptmrg.TransverseIsing(), L=3, D=2).reason
-    'the energy stopped falling'
-    """
-
-    state: PEPS
-    converged: bool
-    reason: str
-    iterations: int
-    optimized_on: str = ON_TORUS
 
 
 def _estimate(plan: Plan, state: PEPS) -> Estimate:

@@ -22,9 +22,6 @@ logger = logging.getLogger(__name__)
 # A restart at a larger χ has gained next to nothing if it gained less than this share of the
 # energy's error, or less than this many tolerances.
 _SMALL_GAIN, _TOLERANCES = 0.25, 10
-# Where the gradient is that of the energy, it sees gains far below the energy's error. An error
-# of this many times the one aimed for then still leaves the optimum in place.
-_SMOOTH_RESOLVES = 30
 
 
 class Outcome(NamedTuple):
@@ -85,9 +82,8 @@ class Search:
         """Whether χ is large enough to place the optimum, and the last restart gained little."""
         plan = self._plan
         aim = plan.accuracy.aim(plan.setting.lattice)
-        resolved = step.error < (_SMOOTH_RESOLVES if self._trials.smooth else 1) * aim
         small = max(_TOLERANCES * plan.least_gain, step.error * (1 if is_check else _SMALL_GAIN))
-        return resolved and gain < min(small, aim / 2)
+        return step.error < aim and gain < min(small, aim / 2)
 
     def _or_better_rival(self, descent: Descent, method: Contractor) -> Descent:
         """The descent, or a trial that it beat, if the larger χ shows that truncation chose it."""

@@ -133,5 +133,7 @@ def sectors_on(sectors: Sectors, model: Model, L: Size | str) -> list[float]:
     if sectors != ALL:
         return sectors
     _, highest = any_sector(model, hamiltonian_of(model).frame, Lattice.of(L)).limits
-    twice = range(round(2 * highest) % 2, min(round(2 * highest), 4 * MOST_POINTS) + 1, 2)
+    if highest >= MOST_POINTS:
+        raise InputError(f"all sectors of L={L} exceed the limit of {MOST_POINTS} points")
+    twice = range(round(2 * highest) % 2, round(2 * highest) + 1, 2)
     return [n / 2 if n % 2 else n // 2 for n in twice]

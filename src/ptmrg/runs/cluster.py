@@ -7,6 +7,7 @@ import json
 import logging
 import time
 import uuid
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -51,8 +52,7 @@ def _on_worker(task: Task, run: str, attempt: str) -> None:
             send(task.point.name, "lost", _LOST)
             return
         started.set()
-        if task.share is not None:
-            send(task.point.name, _HOME, distributed.get_worker().address)
+        send(task.point.name, _HOME, distributed.get_worker().address)
         with spread_over(IdleWorkers(run) if task.divisible else None):
             perform_remotely(task, send)
     except Exception as error:  # only from sending, as on a worker that is being shut down
@@ -74,6 +74,8 @@ class Cluster:
         self._run = f"ptmrg-{uuid.uuid4().hex}"
         self._attempts: dict[str, _Attempt] = {}
         self._homes: dict[Hashable, str] = {}  # the worker that ran each share's last task
+        self._places: dict[str, str] = {}  # the worker that has each point, or is to get it
+        self._held: list[Task] = []
         self._jobs: Jobs | None = None
         self._progressed, self._quiet_since, self._told = 0.0, time.monotonic(), False
         with contextlib.ExitStack() as stack:
@@ -93,13 +95,35 @@ class Cluster:
             self._points = self._distributed.Variable(points_variable(self._run), client)
             self._resources = stack.pop_all()
 
+    def _free_workers(self) -> list[str]:
+        taken = Counter(self._places.get(name) for name in self._attempts)
+        with contextlib.suppress(OSError):  # the next look at the queue reports it
+            return [x for x, threads in self._client.nthreads().items() if taken[x] < threads]
+        return []
+
+    def _hand_out(self) -> None:
+        """To Dask a worker whose point has shared its work looks idle for good.
+
+        A second point there would take the first one's thread, so each is sent to a free worker.
+        If there is none while some point may share, it waits here.
+        """
+        self._points.set(len(self._attempts) + len(self._held))
+        while self._held:
+            sharing = any(each.task.divisible for each in self._attempts.values())
+            free = self._free_workers() if sharing or self._held[0].divisible else []
+            if sharing and not free:
+                return
+            task, key = self._held.pop(0), f"ptmrg-{uuid.uuid4().hex}"
+            home = self._homes.get(task.share)
+            home = free[0] if free and home not in free else home
+            place = {"workers": [home], "allow_other_workers": True} if home else {}
+            self._places[task.point.name] = home or ""
+            future = self._client.submit(_on_worker, task, self._run, key, key=key, **place)
+            self._attempts[task.point.name] = _Attempt(task, future, time.monotonic())
+
     def submit(self, task: Task) -> None:
-        key = f"ptmrg-{uuid.uuid4().hex}"
-        self._points.set(len(self._attempts) + 1)
-        home = self._homes.get(task.share)
-        place = {"workers": [home], "allow_other_workers": True} if home else {}
-        future = self._client.submit(_on_worker, task, self._run, key, key=key, **place)
-        self._attempts[task.point.name] = _Attempt(task, future, time.monotonic())
+        self._held.append(task)
+        self._hand_out()
 
     def _messages(self) -> list[Json]:
         if self._client.status == "running":
@@ -143,7 +167,9 @@ class Cluster:
             if name not in self._attempts or key != self._attempts[name].future.key:
                 continue
             if kind == _HOME:
-                self._homes[self._attempts[name].task.share] = contents
+                self._places[name] = contents
+                if (share := self._attempts[name].task.share) is not None:
+                    self._homes[share] = contents
                 continue
             if kind in ENDINGS:
                 del self._attempts[name]
@@ -157,12 +183,11 @@ class Cluster:
             self._quiet_since, self._told = time.monotonic(), False
         else:
             self._idle()
-        if len(self._attempts) < before:
-            self._points.set(len(self._attempts))
+        if len(self._attempts) < before or self._held:
+            self._hand_out()
         if self._jobs:
-            self._jobs.tend(
-                sum(MOST_WORKERS if a.task.divisible else 1 for a in self._attempts.values())
-            )
+            tasks = [*self._held, *(attempt.task for attempt in self._attempts.values())]
+            self._jobs.tend(sum(MOST_WORKERS if task.divisible else 1 for task in tasks))
 
     def close(self) -> None:
         with self._resources:

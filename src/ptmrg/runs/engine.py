@@ -68,7 +68,7 @@ class Engine(abc.ABC):
     def _receive(self, name: str, kind: str, contents: Json) -> None:
         self._folder.still_held()
         if kind == "warning":
-            logger.warning("%s: %s", name, contents)
+            logger.warning("%s: %s", name, contents, extra={"forwarded": contents})
         elif kind in ENDINGS:
             self._end(name, kind, contents)
         elif self._store(name, kind, contents):

@@ -56,7 +56,14 @@ def locked(folder: Path) -> Iterator[Callable[[], None]]:
     )
 
     def still_held() -> None:
-        if not lease.is_lock_held_by_us:
+        # The marker is compared with what it was, since this machine's name may have changed.
+        try:
+            held = path.read_bytes() == marker
+        except FileNotFoundError:
+            held = False
+        except OSError:  # a network disk may fail one read, and the heartbeat sees a lasting loss
+            held = lease.compromise is None
+        if not held:
             raise PtmrgError(f"the lock on {folder} was removed, or taken by another process")
 
     with contextlib.ExitStack() as stack:
@@ -70,6 +77,7 @@ def locked(folder: Path) -> Iterator[Callable[[], None]]:
                     if error.errno not in _NO_FLOCK:
                         raise
                 _take(lease, path)
+                marker = path.read_bytes()
             except filelock.Timeout:
                 raise InputError(
                     f"{folder} is in use by another process; wait for it, or choose another folder"

@@ -115,6 +115,13 @@ def queue_settings(table: Record) -> QueueSettings:
     quiet = ["--no-dashboard", "--dashboard-address", f"{_LOOPBACK}:0"]
     options["worker_extra_args"] = [*quiet, *_lines(given, "worker_extra_args", "extra")]
     options["job_script_prologue"] = _lines(given, "job_script_prologue", "env_extra")
+    has_shell = kind not in ("local", "htcondor") and "csh" not in str(given("shebang"))
+    if has_shell and any("OMP_NUM_THREADS" in line for line in options["job_script_prologue"]):
+        # A nanny sets these to 1 unless they are set, and BLAS prefers them to OpenMP's.
+        names = "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
+        options["job_script_prologue"] += [
+            f'export {x}="${{{x}:-${{OMP_NUM_THREADS:-1}}}}"' for x in names
+        ]
     options["scheduler_options"] = _scheduler_options(given, kind == "local")
     _secure(options)
     shared = Path(os.path.expandvars(str(given("shared_temp_directory") or ".")))
@@ -126,5 +133,5 @@ def queue_settings(table: Record) -> QueueSettings:
         options=options,
         jobs=jobs,
         shared=shared,
-        has_shell=kind not in ("local", "htcondor") and "csh" not in str(given("shebang")),
+        has_shell=has_shell,
     )

@@ -39,12 +39,13 @@ _OPTIONAL = ("temperature", "T", "chi", "method", "Ly", "levels", "observables")
 
 
 def is_classical(settings: Json) -> bool:
-    """`ising` names a quantum model too, which has no temperature."""
+    """`ising` and `potts` name quantum models too, which have a D and no temperature."""
     table = lowered(settings, "the scan")
     name = model = table.get("model")
     if isinstance(model, Mapping):
         name = lowered(model, "the model").get("name")
     only_classical = str(name).strip().lower() in MODELS.keys() - {"ising"}
+    only_classical &= not table.keys() & {"d", "start"}
     return (
         isinstance(model, ClassicalModel)
         or only_classical

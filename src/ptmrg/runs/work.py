@@ -17,9 +17,10 @@ from ptmrg.measurement.conservation import sector_kind
 from ptmrg.measurement.energy import measure_at
 from ptmrg.measurement.levels import measure_sectors
 from ptmrg.models.origin import hamiltonian_for
-from ptmrg.optimization.driver import Result, optimize_request
+from ptmrg.optimization.driver import optimize_request
 from ptmrg.optimization.objective import Step
 from ptmrg.optimization.plan import Request
+from ptmrg.optimization.result import Result
 from ptmrg.optimization.verdicts import ON_INFINITE
 from ptmrg.options import Options
 from ptmrg.results.extras import Extras, observe

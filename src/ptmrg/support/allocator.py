@@ -13,7 +13,9 @@ _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
 _LARGEST_REUSED = 32 * 2**20  # glibc's own ceiling; larger buffers are always mapped afresh
 _MOST_KEPT = 512 * 2**20  # enough for the slabs of all threads
 _KEPT_SHARE = 1 / 4  # of the memory allowed, so that what is kept never pauses a Dask worker
-_PAD_SHARE = 1 / 8  # of what is kept: the step by which the heap grows
+# The step by which a heap grows, as a share of what is kept. It has to stay below 64 MiB, which is
+# the size of a thread's heaps: glibc frees one only if the heap before has more room than a step.
+_PAD_SHARE = 1 / 16
 _NANNYS = ("MALLOC_TRIM_THRESHOLD_", "65536")  # Dask's default for every worker under a nanny
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import errno
 import os
+import sys
 import time
 import uuid
 from collections.abc import Iterator
@@ -31,6 +32,12 @@ def writing(path: PathLike) -> Iterator[None]:
 
 
 def _sync(descriptor: int) -> None:
+    if sys.platform == "darwin":  # there fsync leaves the data in the drive's own cache
+        import fcntl
+
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
     try:
         os.fsync(descriptor)
     except OSError as error:

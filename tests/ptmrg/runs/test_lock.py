@@ -50,6 +50,25 @@ def test_a_dead_holders_lock_lapses(tmp_path, monkeypatch, caplog):
         assert ("lapses" in caplog.text) == waits
 
 
+def test_a_healthy_run_keeps_its_lock(tmp_path, monkeypatch):
+    """Through a change of the machine's name, a hard link as of `cp -al`, and one failed read."""
+
+    def unreadable(_):
+        raise OSError(errno.EIO, "the disk did not answer")
+
+    with lock.locked(tmp_path) as still_held, monkeypatch.context() as patch:
+        patch.setattr("socket.gethostname", lambda: "another-name")
+        os.link(tmp_path / ".lease", tmp_path / "copy")
+        still_held()
+        patch.setattr("pathlib.Path.read_bytes", unreadable)
+        still_held()
+        patch.undo()
+        os.remove(tmp_path / "copy")
+        (tmp_path / ".lease").write_text("another holder")
+        with pytest.raises(ptmrg.PtmrgError, match="taken by another"):
+            still_held()
+
+
 def test_a_run_that_loses_its_lock_writes_no_more(tmp_path):
     with pytest.raises(ptmrg.PtmrgError, match=r"lock on .* was removed"):
         run_scan(SMALL, out=tmp_path, on_step=lambda _: os.remove(tmp_path / ".lease"))

@@ -177,15 +177,16 @@ class CTMRG(Truncating):
         share = _IN_PLAQUETTE if has_diagonals(terms) else 1.0
         return share * width(terms) * found.largest_discarded**POWER + found.cut_error
 
-    def correlation_length(self, layer: DoubleLayer) -> tuple[float, float]:
+    def fixed_point_of(self, layer: DoubleLayer) -> tuple[FixedPoint, st.Tensor]:
+        """With the site as its environment takes it."""
         kind, site, _ = sites_of(layer := self._stored(layer))
-        return self.length_of(self.fixed_point(site, layer.boundary, kind))
+        return self.fixed_point(site, layer.boundary, kind), site
 
     @staticmethod
-    def length_of(found: FixedPoint) -> tuple[float, float]:
+    def length_of(found: FixedPoint, least: float = 0.0) -> tuple[float, float]:
         """In sites along the axis where it is longer, with its error. It grows slowly with χ."""
         with own_threads():
-            length = max(map(correlation_length_of, found.environment.levels()))
+            length = max(least, *map(correlation_length_of, found.environment.levels()))
         if length in (0, math.inf):
             return length, length
         # The levels are a continuum cut to a box, whose size goes as the logarithm of the weight.

@@ -105,10 +105,10 @@ class Phase:
 
     def length(self, chi: int) -> float:
         """The edges alone do not show the correlations within chains that are barely coupled."""
-        return max(self.at(chi).length, self._length_in_one_row())
+        return max(self.at(chi).length, self.length_in_one_row())
 
     @kept
-    def _length_in_one_row(self) -> float:
+    def length_in_one_row(self) -> float:
         if not self.pure(LOWEST_CHI):
             return 0.0
         environment, lengths = self.all_round(self.at(LOWEST_CHI).environment), []
@@ -136,7 +136,7 @@ class Phase:
 def wall_tensions(a: Phase, b: Phase, chi: int) -> list[float]:
     """What a wall between two phases costs for each site, along x and along y."""
     sides = [
-        [_dense(phase.all_round(phase.at(chi).environment).edge(k)) for k in range(4)]
+        [dense(phase.all_round(phase.at(chi).environment).edge(k)) for k in range(4)]
         for phase in (a, b)
     ]
 
@@ -148,7 +148,7 @@ def wall_tensions(a: Phase, b: Phase, chi: int) -> list[float]:
     return [-math.log(share) / 2 if share else math.inf for share in shares]
 
 
-def _dense(tensor: st.Tensor) -> st.Tensor:
+def dense(tensor: st.Tensor) -> st.Tensor:
     return with_arrows(without_blocks(tensor), [leg.is_dual for leg in tensor.legs])
 
 
@@ -190,7 +190,7 @@ def phases_of(layer: DoubleLayer) -> list[Phase]:
     """
     kind, own_site, _ = sites_of(layer)
     natural = Phase(layer.site, layer.open_site, kind.first(own_site, layer.boundary))
-    site, open_site, own_site = map(_dense, (layer.site, layer.open_site, own_site))
+    site, open_site, own_site = map(dense, (layer.site, layer.open_site, own_site))
     others = []
     for vector in _boundaries(layer):
         boundary = st.from_dense(vector, [own_site.legs[0].dual])
