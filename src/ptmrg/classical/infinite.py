@@ -83,7 +83,7 @@ def _phase(site: st.Tensor, vector: np.ndarray, method: CTMRG) -> tuple[float, F
 
 
 def _stable_phase(site: st.Tensor, method: CTMRG) -> tuple[float, FixedPoint]:
-    """The one of the largest Z per site. Near a first-order transition, others last for ever too."""
+    """The phase of the largest Z per site. Near a first-order transition, others last too."""
     count, best = site.shape[0], None
     # Fixed spins either way, and free ones. In a user's basis, any state may lead to a phase.
     usual, rough = (

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
+from ptmrg.cli.file_names import model_words, unused
 from ptmrg.cli.output import say
 from ptmrg.errors import FileFormatError, InputError
 from ptmrg.files.columns import plain_name
@@ -51,14 +52,24 @@ def stored_landscape(path: Path) -> "Figure":
     return _titled(plots.landscape_figure(scans), document["model"])
 
 
+def _with_endings(
+    groups: list[list[Record]], details: Callable[[Record], list[str]]
+) -> list[tuple[str, list[Record]]]:
+    """Each group with an ending for its files' names. There are none if the groups are too many."""
+    models = [group[0]["model"] for group in groups if group[0].get("model")]
+    found: dict[str, list[Record]] = {}
+    for group in groups if len(groups) <= _MOST_MODELS else ():
+        words = [model_words(model, models)] if (model := group[0].get("model")) else []
+        ending = "".join(f"-{word}" for word in [*words, *details(group[0])] if len(groups) > 1)
+        found[unused(ending, found)] = group
+    return list(found.items())
+
+
 def _by_model(records: list[Record]) -> list[tuple[str, list[Record]]]:
-    """The records of each model, with an ending for its files' names."""
     groups = defaultdict(list)
     for record in records:
         groups[model_label(record["model"]) if record.get("model") else ""].append(record)
-    if len(groups) > _MOST_MODELS:
-        return []
-    return [(f"-{name}" if len(groups) > 1 else "", group) for name, group in groups.items()]
+    return _with_endings(list(groups.values()), lambda _: [])
 
 
 def _possible(drawings: dict[str, Callable[[], "Figure"]], *, required: bool) -> Named:
@@ -82,9 +93,6 @@ def quantum_figures(
 
     groups = form.groups(results)
     drawings: dict[str, Callable[[], Figure]] = {}
-    magnetised = [r for r in results if r.get("magnetization") is not None and r.get("model")]
-    if len({str(couplings(result["model"])) for result in magnetised}) > 1:
-        drawings["magnetization"] = partial(plots.magnetization_figure, magnetised)
     draw = getattr(plots, f"{form.figure}_figure")
     keywords = {key: getattr(choice, key) for key in ("sizes", *form.options)} | extras
     if "form" in inspect.signature(draw).parameters:
@@ -94,6 +102,9 @@ def quantum_figures(
         say(f"over {_MOST_MODELS} models: choose one with --where, or draw a --quantity")
     for ending, part in parts:
         drawings[f"{form.figure}{ending}"] = partial(draw, part, **keywords)
+    magnetised = [r for r in results if r.get("magnetization") is not None and r.get("model")]
+    if len({str(couplings(result["model"])) for result in magnetised}) > 1:
+        drawings["magnetization"] = partial(plots.magnetization_figure, magnetised)
     if form.name != "stiffness" and any(r.get("stiffness") is not None for r in results):
         drawings["stiffness"] = partial(
             plots.stiffness_figure, results, sizes=choice.sizes, residuals=extras["residuals"]
@@ -107,33 +118,28 @@ def quantum_figures(
             yield f"{form.figure}_bias{ending}", figure
 
 
+def _state_words(record: Record) -> list[str]:
+    words = [f"D{record['D']}"] if record.get("D") else []
+    words += [f"aspect{float(Row.of(record).aspect):.3g}"] if record.get("Ly") else []
+    return words + ([f"twist{record['twist']:g}"] if record.get("twist") else [])
+
+
 def level_figures(levels: list[Record], choice: Choice) -> Named:
     """Levels against a coupling if one varies, and each model's against momentum and size."""
     from ptmrg import plots
 
     drawings: dict[str, Callable[[], Figure]] = {}
-    coupling = scanned_coupling(levels)
-    kinds = [("dispersion", plots.dispersion_figure, None), ("levels", plots.levels_figure, None)]
-    for name, draw, free in kinds + [("level_scan", plots.level_scan_figure, coupling)] * bool(
-        coupling
-    ):
+    kinds = [("dispersion", plots.dispersion_figure, ""), ("levels", plots.levels_figure, "")]
+    if coupling := scanned_coupling(levels):
+        kinds.insert(0, ("level_scan", plots.level_scan_figure, coupling))
+    for name, draw, free in kinds:
         groups = defaultdict(list)
         for record in levels:
-            groups[subject_of(Row.of(record), "gap").key("sector", free=[free or ""])].append(
-                record
-            )
-        for group in groups.values() if len(groups) <= _MOST_MODELS else ():
-            first = group[0]
-            words = [model_label(first["model"])] if first.get("model") else []
-            words += [
-                f"D{first.get('D')}",
-                *[f"aspect{float(Row.of(first).aspect):.3g}"] * bool(first.get("Ly")),
-            ]
-            words += [f"twist{first['twist']:g}"] if first.get("twist") else []
+            key = subject_of(Row.of(record), "gap").key("sector", free=[free])
+            groups[key].append(record)
+        for ending, group in _with_endings(list(groups.values()), _state_words):
             if name != "levels" or len({record["L"] for record in group}) >= LEAST_SIZES:
-                drawings["-".join([name, *words * (len(groups) > 1)])] = partial(
-                    draw, group, sizes=choice.sizes
-                )
+                drawings[name + ending] = partial(draw, group, sizes=choice.sizes)
     yield from _possible(drawings, required=True)
 
 

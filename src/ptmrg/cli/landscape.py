@@ -1,5 +1,6 @@
 """`ptmrg landscape`: the energy along the gradient, and its jumps."""
 
+import contextlib
 import dataclasses
 import tempfile
 from pathlib import Path
@@ -8,18 +9,19 @@ from typing import Annotated
 import typer
 
 from ptmrg.cli import options
+from ptmrg.cli.file_names import model_words, unused
 from ptmrg.cli.flags import coupling_flags, take_couplings, with_flags
 from ptmrg.cli.output import Column, Table, say, show_below
 from ptmrg.cli.plot import save_figure, stored_landscape
 from ptmrg.cli.recorded import sizes_for
-from ptmrg.errors import InputError
+from ptmrg.errors import FileFormatError, InputError
 from ptmrg.files.states import load_state, state_document
 from ptmrg.files.tables import csv_text
 from ptmrg.measurement.landscape import landscape as scan_line
 from ptmrg.models.model import checked_size, settings_of
 from ptmrg.runs.axes import values
 from ptmrg.runs.points import digest
-from ptmrg.runs.storage import write_document
+from ptmrg.runs.storage import read_document, write_document
 from ptmrg.support.aliases import Json, Record
 from ptmrg.support.writing import write_atomically, writing
 
@@ -36,6 +38,17 @@ def _require_writable(folder: Path) -> None:
     with writing(folder):
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         tempfile.TemporaryFile(dir=existing).close()
+
+
+def _of_other_requests(folder: Path, request: str) -> set[str]:
+    """The names that must not be overwritten."""
+    names = set()
+    for path in folder.glob("landscape-*.json"):
+        with contextlib.suppress(FileFormatError):
+            if read_document(path, "landscape").get("request") == request:
+                continue
+        names.add(path.stem)
+    return names
 
 
 @with_flags(coupling_flags())
@@ -78,7 +91,11 @@ def landscape(
             show_below([f"{height:+.1e} at {at:+.4f}" for at, height in scan["jumps"]])
     tensor = state_document(state, origin=False)
     request: Record = {"model": settings_of(hamiltonian), "state": tensor}
-    path = out / f"landscape-L{L}-{digest([request, chis, closure, span, points])}.json"
+    request["request"] = digest([request, chis, closure, span, points])
+    model_name = model_words(request["model"], [])
+    name = f"landscape-L{L}-{model_name}-D{state.D}-chi{min(chis)}"
+    name += f"-to-{max(chis)}" if len(chis) > 1 else ""
+    path = out / f"{unused(name, _of_other_requests(out, request['request']))}.json"
     with writing(out):
         out.mkdir(parents=True, exist_ok=True)
     write_document(path, "landscape", request | {"scans": scans})

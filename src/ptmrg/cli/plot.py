@@ -3,6 +3,7 @@
 import io
 import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -59,6 +60,39 @@ def _stored(path: Path, where: list[str] | None) -> tuple[list[Record], list[Rec
     alone = landscapes and not points and not sweeps_below(path)
     results = [] if alone else load_results(path)
     return results and filtered(results, where), points and filtered(points, where), landscapes
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Wording:
+    """Which figures to write, and the user's own texts on them."""
+
+    kinds: Sequence[str] | None
+    title: str | None
+    xlabel: str | None
+    ylabel: str | None
+    math: bool
+
+    def applied(self, figures: Sequence[tuple[str, "Figure"]]) -> list[tuple[str, "Figure"]]:
+        """The labels go on the first kind of figure alone, since the others have other axes."""
+        from ptmrg.plots import relabel
+
+        names = [name for name, _ in figures]
+        offered = list(dict.fromkeys([*map(_kind, names), *names]))
+        wanted = [known_name("figure", name, offered) for name in self.kinds or ()] or names
+        chosen = [(name, x) for name, x in figures if name in wanted or _kind(name) in wanted]
+        for name, figure in chosen:
+            relabel(figure, title=self.title, math=self.math)
+            if _kind(name) == _kind(wanted[0]):
+                relabel(figure, xlabel=self.xlabel, ylabel=self.ylabel, math=self.math)
+        return chosen
+
+
+def _kind(name: str) -> str:
+    return name.partition("-")[0]
+
+
+def _text(what: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar="TEXT", help=what, show_default="the figure's own")
 
 
 def _save(
@@ -126,6 +160,18 @@ def plot(
             show_default="known up to q=4",
         ),
     ] = None,
+    kinds: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--figure", metavar="NAME", help="Write only this, such as energy.", show_default="all"
+        ),
+    ] = None,
+    title: Annotated[str | None, _text("The title of every figure.")] = None,
+    xlabel: Annotated[str | None, _text("The label of x on the first figure.")] = None,
+    ylabel: Annotated[str | None, _text("The label of y on the first figure.")] = None,
+    math: Annotated[
+        bool, typer.Option("--math", help="In those texts, draw $...$ as a formula.")
+    ] = False,
 ) -> None:
     """Draw a fit, curves against a coupling, and histories; write a CSV.
 
@@ -135,6 +181,7 @@ def plot(
     if against is not None and (quantity is None or form is not None):
         raise InputError("--against goes with --quantity, and without --form")
     reference = None if reference is None else finite_number("--reference", reference)
+    wording = _Wording(kinds=kinds, title=title, xlabel=xlabel, ylabel=ylabel, math=math)
     levels = load_levels(path)
     form = form and known_name("form", form, (*FORMS, *LEVEL_FORMS))
     if form in LEVEL_FORMS or (levels and not (form or quantity or staircase)):
@@ -142,7 +189,7 @@ def plot(
             raise InputError(f"the form {form} needs excited levels, which ptmrg spectrum computes")
         levels = filtered(levels, where)
         drawn = level_figures(levels, fit_choice(levels, L, min_L, None, None, None))
-        return _save(list(drawn), levels, "levels", path, out, endings)
+        return _save(wording.applied(list(drawn)), levels, "levels", path, out, endings)
     results, points, landscapes = _stored(path, where)
     choice = fit_choice(results, L, min_L, velocity, terms, quantity)
     extras: Record = {"reference": reference, "residuals": not no_residuals}
@@ -158,4 +205,4 @@ def plot(
         figures += [*history_figures(points), *((f.stem, stored_landscape(f)) for f in landscapes)]
     if not figures and not (results and path.is_dir()):
         raise InputError(f"{path} holds nothing to plot yet")
-    return _save(figures, results, "results", path, out, endings)
+    return _save(wording.applied(figures), results, "results", path, out, endings)

@@ -16,6 +16,7 @@ from ptmrg.plots.sizes import (
 from ptmrg.plots.spectra import dispersion_figure, level_scan_figure, levels_figure
 from ptmrg.plots.staircase import plot_magnetization_curve
 from ptmrg.plots.tower import tower_figure
+from ptmrg.plots.wording import relabel
 
 __all__ = [
     "bias_figure",
@@ -35,6 +36,7 @@ __all__ = [
     "magnetization_figure",
     "order_figure",
     "plot_magnetization_curve",
+    "relabel",
     "stiffness_figure",
     "structure_factor_figure",
     "tower_figure",

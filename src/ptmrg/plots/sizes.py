@@ -13,6 +13,7 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from ptmrg.errors import InputError, finite_number
 from ptmrg.plots import labels, style
+from ptmrg.plots.ticks import TicksAt
 from ptmrg.results.rows import ResultRecord
 from ptmrg.scaling import forms
 from ptmrg.scaling.expansion import Terms
@@ -23,7 +24,6 @@ from ptmrg.support.names import known_name
 logger = logging.getLogger(__name__)
 
 _MOST_SECTORS = 4  # a magnetisation curve has dozens, which would bury the lowest
-_CROWDED = 0.06  # the share of the axis within which two sizes' labels would touch
 
 
 class _View(NamedTuple):
@@ -88,12 +88,9 @@ def _size_axis(axes: Axes, view: _View, sizes: list[int]) -> None:
     else:
         axes.set_xlim(left=0)
         axes.tick_params(which="both", top=False)
-        marked = sizes[:1]
-        for L in sizes:
-            if marked[-1] ** view.power - L**view.power > _CROWDED * marked[0] ** view.power:
-                marked.append(L)
         top = axes.secondary_xaxis("top")
-        top.set_xticks([L**view.power for L in marked], [*map(str, marked)])
+        top.xaxis.set_major_locator(TicksAt([L**view.power for L in sizes]))
+        top.xaxis.set_major_formatter(lambda x, _: f"{x ** (1 / view.power):.0f}" if x > 0 else "")
         top.set_xlabel("$L$", fontsize=11)
         top.tick_params(direction="in")
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ptmrg.errors import finite_number
+from ptmrg.plots.ticks import EvenTicks, TicksAt
 from ptmrg.support.aliases import Json, Record
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers; markers do so in grey.
@@ -32,6 +33,8 @@ def plain(text: str) -> str:
 def _tick(axes: Axes) -> None:
     axes.tick_params(which="both", direction="in", top=True, right=True)
     axes.ticklabel_format(useOffset=False)
+    if axes.get_xscale() == "linear":
+        axes.xaxis.set_major_locator(EvenTicks())
 
 
 def panels(xlabel: str, *ylabels: str, title: str = "") -> tuple[Figure, list[Axes]]:
@@ -79,7 +82,8 @@ def reference(axes: Axes, value: float | None, text: str = "") -> None:
 
 def logarithmic(axes: Axes, sizes: Sequence[float]) -> None:
     axes.set(xscale="log", yscale="log")
-    axes.set_xticks(sizes, [f"{L:g}" for L in sizes])
+    axes.xaxis.set_major_locator(TicksAt(sizes))
+    axes.xaxis.set_major_formatter("{x:g}")
     axes.set_xticks([], minor=True)
 
 

@@ -220,12 +220,12 @@ class Corrections:
         ends = (n * side + x for n in (1, 2, 3) for x in (-distance, distance))
         return sum(self._on_axis(matrix, axis, end) for end in ends)
 
-    def row_sum(self, matrix: np.ndarray, momentum: Momentum) -> complex:
-        """How much each axis's cylinder changes the sum of the connected correlations around it.
+    def row_changes(self, matrix: np.ndarray, momentum: Momentum) -> np.ndarray:
+        """How much each axis's cylinder changes the connected correlations at each distance.
 
-        The plane's sum is taken over the same sites and all of their images along that axis.
+        The plane's are summed over the same sites and all of their images along that axis.
         """
-        change = 0j
+        changes = []
         for axis, (loops, side) in enumerate(zip(self._loops, self.lattice.shape, strict=True)):
             own = _only(loops, ~loops.oblique)
             site = cylinders.leading_site(self.phase, self.chi, axis)
@@ -236,8 +236,8 @@ class Corrections:
                 wave, count = phase(momentum[axis] * distance), 1 if 2 * distance == side else 2
                 own_matrix = (wave.real * (matrix + matrix.T) + wave.imag * (matrix - matrix.T)) / 2
                 images = self._images(own_matrix, axis, distance)
-                change += count * (np.sum(density * own_matrix) - images)
-        return change
+                changes.append(count * (np.sum(density * own_matrix) - images))
+        return np.array(changes)
 
     def _in_window(self, window: LayerWindow, axis: int) -> tuple[complex, float]:
         """What the loops along one axis add to a term, and the error of what is only estimated."""

@@ -167,8 +167,9 @@ class Expansion:
         if winding < _RARE:
             return _SUSCEPTIBLE * nearby
         best, sums = self._best(phase), by_kind(self.terms)[1]
-        rows = sum(best.row_sum(self._operator(term.matrix), term.momentum) for term in sums)
-        return nearby + _ROWS * (1 + length) * abs(rows) / self.lattice.sites
+        rows = sum(best.row_changes(self._operator(term.matrix), term.momentum) for term in sums)
+        # At a general momentum the changes along the axes can cancel, while the others do not.
+        return nearby + _ROWS * (1 + length) * np.abs(rows).sum() / self.lattice.sites
 
     def _unresolved(self, phase: Phase) -> float:
         """The share of the correction that the cylinders' few states are likely to miss."""
