@@ -28,14 +28,8 @@ _OTHER_STATES = {
 # The charges are among these, since they follow from the tensor's zeros.
 _STATE_KEYS = {
     *("sites", "coeffs", *_BASES, "aux_ind_seq", "map", "siteids", "lx", "ly", "sizem", "sizen"),
-    *(
-        "pattern",
-        "metadata",
-        "u1_charges",
-        "total_u1_charge",
-        "abelian_charges",
-        "total_abelian_charge",
-    ),
+    *("pattern", "metadata"),
+    *("u1_charges", "total_u1_charge", "abelian_charges", "total_abelian_charge"),
 }
 _TENSOR_KEYS = {
     *("siteid", "meta", "format", "dtype", "dims", "physdim", "auxdim", "numentries", "entries"),
@@ -91,10 +85,8 @@ def _flat(table: Record, shape: tuple[int, ...]) -> np.ndarray:
 def _from_blocks(table: Record) -> np.ndarray:
     """The dense tensor, with the blocks of each bond in the order of their charges."""
     table = keyed(table, "an abelian tensor", ("blocks", "symmetry"), None)
-    given = table["symmetry"]
-    given = (
-        given[0] if isinstance(given, list) and len(given) == 1 else given
-    )  # older files list it
+    if isinstance(given := table["symmetry"], list) and len(given) == 1:  # as in older files
+        (given,) = given
     written = str(given or "dense").replace("(", "").replace(")", "")
     group = known_name("symmetry", written, ("U1", "Z2", "dense", "none"))
     blocks = [keyed(b, "a block", ["charges"], None) for b in as_list(table["blocks"], "blocks")]

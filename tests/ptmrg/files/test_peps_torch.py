@@ -54,12 +54,13 @@ def test_each_name_of_the_elementary_tensors(load, key):
     assert state.to_dense() == pytest.approx(0.5 * A - 2 * A**2)
 
 
-def test_blocks_make_up_the_same_state(load):
+@pytest.mark.parametrize("symmetry", ["U(1)", ["U1"]])
+def test_blocks_make_up_the_same_state(load, symmetry):
     spins, bonds, blocks = np.array([1, -1]), -2 * np.array(STATE.charges), []
     for charges in itertools.product([-1, 1], *[[2, 0, -2]] * 4):
         block = A[np.ix_(spins == charges[0], *(bonds == q for q in charges[1:]))]
         blocks += [listed(block, charges=charges)] * bool(block.any())
-    site = {"format": "abelian", "nsym": 1, "symmetry": "U(1)", "isdiag": False, "blocks": blocks}
+    site = {"format": "abelian", "nsym": 1, "symmetry": symmetry, "isdiag": False, "blocks": blocks}
     state, order = load(sites=[site], metadata={"irrep": "A1"}), np.argsort(bonds, kind="stable")
     assert np.array_equal(state.to_dense(), A[np.ix_([0, 1], *[order] * 4)])
     assert state.symmetry == "u1"
@@ -102,3 +103,8 @@ def test_complex_entries_and_coefficients_are_kept(load):
 def test_an_unknown_key_is_pointed_out(load, caplog):
     load(sites=[listed(A, scale=2)], gauge="left")
     assert [message.split()[-1] for message in caplog.messages] == ["scale", "gauge"]
+
+
+def test_the_pattern_that_its_writer_adds_is_known(load, caplog):
+    assert load(sites=[listed(A)], pattern=[["A0"]]).D == 4
+    assert not caplog.text

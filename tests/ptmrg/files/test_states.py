@@ -207,3 +207,10 @@ def test_version_3_keeps_the_ansatz_the_shape_and_the_twist(tmp_path):
         ptmrg.load_state(path, pattern="rows")
     with pytest.raises(ptmrg.InputError, match=r"no mirror.*both mirrors"):
         ptmrg.load_state(path, mirrors="both")
+
+
+def test_version_4_keeps_a_spiral(tmp_path):
+    state = ptmrg.load_state(path := SAMPLE.with_name("version4.json"))
+    assert ptmrg.measure(state).energy == pytest.approx(-3 / 8)  # three bonds at 120°
+    state.save(tmp_path / "again.json")
+    assert (tmp_path / "again.json").read_text() == path.read_text()

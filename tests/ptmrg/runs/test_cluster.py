@@ -1,12 +1,14 @@
 """Real Dask clusters, on the loopback interface and without a dashboard."""
 
 import socket
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
 import ptmrg
 from ptmrg.runs import run_scan
+from ptmrg.runs.cluster import Cluster
 from ptmrg.support.memory import GIB, memory_limit
 
 distributed = pytest.importorskip("distributed")
@@ -137,3 +139,22 @@ def test_one_point_shares_its_angles_and_survives_a_helpers_death(tmp_path):
         assert any("part" in name for name in cluster.scheduler.task_prefixes)
     run_scan(scan, out=tmp_path / "b", workers=1, on_step=lambda step: here.append(step["energy"]))
     assert killed and len(here) > 3 and there == pytest.approx(here, abs=1e-8)
+
+
+def test_no_point_joins_a_worker_whose_point_shares_its_work():
+    sent = {}
+
+    def submit(_, task, *arguments, key, workers=(None,), **options):
+        sent[task.point.name] = workers[0]
+
+    cluster = object.__new__(Cluster)
+    cluster._client = SimpleNamespace(submit=submit, nthreads=lambda: {"first": 1, "second": 1})
+    cluster._points, cluster._run = SimpleNamespace(set=lambda _: None), "run"
+    cluster._attempts, cluster._homes, cluster._places, cluster._held = {}, {}, {}, []
+    for name in "abc":
+        point = SimpleNamespace(name=name)
+        cluster.submit(SimpleNamespace(point=point, divisible=name == "a", share=None))
+    assert sent == {"a": "first", "b": "second"}
+    del cluster._attempts["b"]
+    cluster._hand_out()
+    assert sent["c"] == "second"

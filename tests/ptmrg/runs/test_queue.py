@@ -4,6 +4,7 @@ import contextlib
 import os
 import shlex
 import signal
+import subprocess
 import sys
 
 import psutil
@@ -132,3 +133,11 @@ def test_settings_open_nothing_unless_asked(caplog):
             options(**changes)
     with pytest.raises(ptmrg.InputError, match="cores must be at least 1"):
         options(cores=0)
+
+
+def test_the_threads_that_a_prologue_sets_reach_blas():
+    table = {"jobqueue": "slurm", "jobs": 1, "job_script_prologue": ["export OMP_NUM_THREADS=8"]}
+    lines = queue_settings(table).options["job_script_prologue"]
+    script = "\n".join([*lines, "echo $OPENBLAS_NUM_THREADS $MKL_NUM_THREADS"])
+    shown = subprocess.check_output(["/bin/sh", "-c", script], env={"MKL_NUM_THREADS": "2"})
+    assert shown.split() == [b"8", b"2"]

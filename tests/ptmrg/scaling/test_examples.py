@@ -64,3 +64,18 @@ def test_the_critical_field_from_gaps(tmp_path):
     output = run_example("ising_sectors", tmp_path)
     field = re.search(r"λc = (\S+) ±", output)[1]
     assert float(field) == pytest.approx(3.04438, abs=0.01)
+
+
+def test_the_magnons_of_the_smallest_torus(tmp_path):
+    output = run_example("heisenberg_magnons", tmp_path, "-L", "4")
+    gaps = dict(re.findall(r"^(\d,\d) +\S+ +(\S+) ±", output, re.MULTILINE))
+    exact = {"1,0": 2.4341, "1,1": 2.7102, "2,0": 2.7102, "2,1": 2.3420, "2,2": 0.5786}
+    assert {key: float(gap) for key, gap in gaps.items()} == pytest.approx(exact, rel=0.01)
+
+
+@pytest.mark.slow
+def test_the_spectrum_of_the_ising_torus(tmp_path):
+    output = run_example("ising_spectrum", tmp_path, "-L", "3", "4", "5")
+    assert re.findall(r"(odd|even): ", output) == ["odd", "even", "odd"]
+    velocity, error = map(float, re.search(r"^v = (\S+) ± (\S+);", output, re.MULTILINE).groups())
+    assert abs(velocity - 3.323) < error < 0.7

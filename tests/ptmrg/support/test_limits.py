@@ -1,6 +1,7 @@
 """The memory and the cores are those of the job. The control groups here are mocks."""
 
 import os
+import platform
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -109,3 +110,22 @@ def test_the_allocator_yields_to_the_user_but_not_to_dask(monkeypatch, variables
     monkeypatch.setattr("ctypes.CDLL", lambda _: SimpleNamespace(mallopt=calls.__setitem__))
     allocator.keep_freed_memory.__wrapped__()
     assert calls.get(-1) == kept
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the setting is glibc's")
+def test_a_thread_gives_back_most_of_what_it_freed():
+    script = """
+import threading, numpy, psutil
+from ptmrg.support.allocator import keep_freed_memory
+keep_freed_memory()
+def work():
+    arrays = [numpy.ones(2**20) for _ in range(100)]
+    while arrays:
+        arrays.pop()
+before = psutil.Process().memory_info().rss
+thread = threading.Thread(target=work)
+thread.start()
+thread.join()
+print((psutil.Process().memory_info().rss - before) // 2**20)
+"""
+    assert int(subprocess.check_output([sys.executable, "-c", script])) < 400  # of 800 MiB
