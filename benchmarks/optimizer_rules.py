@@ -123,6 +123,7 @@ RULES = {
     "sampling": ([EXACT], efforts(samples=0)),
     "two-rounds": (ALL, editing(selection, "select", "effort.rounds:", "effort.rounds[-1:]:")),
     "hopeless": ([PLANE, RING], editing(trials, "without_hopeless", "share * t", "1e9 * t")),
+    "each-split-stays": ([PLANE], editing(selection, "_survivors", "trials.smooth and", "0 and")),
     "best-split": ([PLANE], setting(selection, _best_split=lambda _, ranked: ranked[0])),
     "safest-restart": ([PLANE, RING], editing(Trials, "restart", "safest is not best", "0")),
     "better-rival": ([PLANE, RING], setting(Search, _or_better_rival=lambda _, own, method: own)),

@@ -30,10 +30,12 @@ napoleon_use_param = napoleon_use_rtype = False
 
 
 def with_contents(readme):
-    """The site's pages are those of the README's table, in its order."""
-    table = readme.partition("\n## Manual\n")[2].partition("\n## ")[0]
-    pages = dict.fromkeys(re.findall(r"\]\(([\w/-]+)\.md\)", table))
-    return "\n".join([readme, "```{toctree}", ":hidden:", *pages, "```"])
+    """The site's pages are those of the README's table, in its groups and its order."""
+    table, trees = readme.partition("\n## Manual\n")[2].partition("\n## ")[0], []
+    for group, links in re.findall(r"^\| (\w+) \| (\[.*)", table, re.MULTILINE):
+        pages = re.findall(r"\]\(([\w/-]+)\.md\)", links)
+        trees += ["```{toctree}", ":hidden:", f":caption: {group}", *pages, "```"]
+    return "\n".join([readme, *trees])
 
 
 def with_docstrings(section):

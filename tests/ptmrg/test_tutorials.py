@@ -17,6 +17,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 # How far a table's column may move on another machine. A descent ends within about 1e-6 a site,
 # and a gap is L² times a difference of two such energies.
 COLUMNS = {"energy": 1e-5, "gap": 1e-3, "error": 1e-4, "chi": math.inf, "seconds": math.inf}
+COLUMNS["weight"] = 2e-2
 NUMBER = re.compile(r"-?\d+(?:\.(\d+))?(?:e[-+]\d+)?")
 
 
@@ -34,7 +35,7 @@ def assert_shown(printed, shown):
             limit = 1.5 * 10 ** -len(number[1]) if number[1] else 0
             if "±" in words:
                 limit = float(words[words.index("±") + 1]) / 5
-            elif "converged" in header:
+            elif "converged" in header or "momentum" in header:
                 limit = COLUMNS.get(header[column], 0)
             assert float(found) == pytest.approx(float(word), abs=limit), printed
 
@@ -81,6 +82,14 @@ def test_your_own_hamiltonian(follow):
     exact = ground_energy(3, 2, -3.4 * z, -np.kron(x, x) - np.kron(y, y) / 2)
     lowest = min(result["energy"] for result in ptmrg.runs.load_results("runs/magnet"))
     assert lowest == pytest.approx(exact, abs=1e-5)
+
+
+def test_a_frustrated_magnet(follow):
+    follow("tutorial-frustrated.md")
+    exact = ptmrg.exact_levels(ptmrg.J1J2(0.3), L=4, sector=0)[0]
+    (found,) = ptmrg.runs.load_results("runs/magnons")
+    assert exact < found["energy"] < 0.995 * exact
+    assert Path("runs/magnons/plots/dispersion.png").stat().st_size
 
 
 @pytest.mark.parametrize(

@@ -73,12 +73,16 @@ def _is_phase(found: FixedPoint, site: st.Tensor, z: float) -> bool:
 
 
 def _phase(site: st.Tensor, vector: np.ndarray, method: CTMRG) -> tuple[float, FixedPoint] | None:
-    """The boundary is tilted, so that no symmetry of it holds CTMRG away from the stable phase."""
+    """The boundary is tilted, so that no symmetry of it holds CTMRG away from the stable phase.
+
+    Two phases that a translation relates, as in the F model, need the boundary without a tilt.
+    """
     tilt = _TILT * np.random.default_rng(0).uniform(0.5, 1, len(vector))
-    with contextlib.suppress(ContractionError):
-        found = method.fixed_point(site, st.from_dense(vector + tilt, [site.legs[0].dual]))
-        if (z := float(found.environment.closed(site))) > 0 and _is_phase(found, site, z):
-            return z, found
+    for boundary in (vector + tilt, vector):
+        with contextlib.suppress(ContractionError):
+            found = method.fixed_point(site, st.from_dense(boundary, [site.legs[0].dual]))
+            if (z := float(found.environment.closed(site))) > 0 and _is_phase(found, site, z):
+                return z, found
     return None
 
 
@@ -86,16 +90,13 @@ def _stable_phase(site: st.Tensor, method: CTMRG) -> tuple[float, FixedPoint]:
     """The phase of the largest Z per site. Near a first-order transition, others last too."""
     count, best = site.shape[0], None
     # Fixed spins either way, and free ones. In a user's basis, any state may lead to a phase.
-    usual, rough = (
-        (np.ones(count), (-1.0) ** np.arange(count), np.eye(count)[0]),
-        method.at(_ROUGH_CHI),
-    )
+    usual = np.ones(count), (-1.0) ** np.arange(count), np.eye(count)[0]
     for number, vector in enumerate((*usual, *np.eye(count)[1:])):
         least = best[0] * (1 + _SAME_PHASE) if best else 0.0
-        if number >= len(usual) and (_phase(site, vector, rough) or (0,))[0] <= least * (
-            1 + _CLEAR
-        ):
-            continue
+        if number >= len(usual):
+            rough = _phase(site, vector, method.at(_ROUGH_CHI))
+            if rough is None or rough[0] <= least * (1 + _CLEAR):
+                continue
         if (found := _phase(site, vector, method)) and found[0] > least:
             best = found
     if best is None:

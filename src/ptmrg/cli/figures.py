@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from ptmrg.cli.file_names import model_words, unused
+from ptmrg.cli.naming import model_words, unused
 from ptmrg.cli.output import say
 from ptmrg.errors import FileFormatError, InputError
 from ptmrg.files.columns import plain_name

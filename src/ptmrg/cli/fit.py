@@ -12,13 +12,13 @@ import typer
 from ptmrg.cli import fit_options as options
 from ptmrg.cli.bias import ONE_D, bias_records, describe_bias
 from ptmrg.cli.level_fits import LEVEL_CROSSING, LEVEL_FORMS, LEVELS, fit_level_form, own_velocity
+from ptmrg.cli.naming import model_heading
 from ptmrg.cli.options import AsJson
 from ptmrg.cli.output import say, show, show_json
 from ptmrg.cli.selection import filtered, fit_choice
 from ptmrg.errors import InputError, finite_number
 from ptmrg.files.columns import QUANTITIES
 from ptmrg.files.tables import csv_text
-from ptmrg.runs.points import model_label
 from ptmrg.runs.results import load_levels, load_results
 from ptmrg.scaling.comparison import Comparison, comparisons, has_finite_D
 from ptmrg.scaling.forms import CRITICAL, FORMS, Choice, Fit, Form, Group, chosen_form, usual_form
@@ -41,7 +41,7 @@ def _finished(path: Path, where: list[str] | None) -> list[Record]:
 
 
 def _label(series: SizeSeries) -> str:
-    model = model_label(series.model) if series.model else "the table"
+    model = model_heading(series.model)
     sector = "" if series.sector is None else f", sector {series.sector:g}"
     shape = f", aspect={series.aspect}" * (series.aspect != 1)
     shape += f", twist={series.twist:g}" * bool(series.twist)

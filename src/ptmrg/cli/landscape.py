@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 from ptmrg.cli import options
-from ptmrg.cli.file_names import model_words, unused
 from ptmrg.cli.flags import coupling_flags, take_couplings, with_flags
+from ptmrg.cli.naming import model_words, unused
 from ptmrg.cli.output import Column, Table, say, show_below
 from ptmrg.cli.plot import save_figure, stored_landscape
 from ptmrg.cli.recorded import sizes_for
@@ -92,7 +92,7 @@ def landscape(
     tensor = state_document(state, origin=False)
     request: Record = {"model": settings_of(hamiltonian), "state": tensor}
     request["request"] = digest([request, chis, closure, span, points])
-    model_name = model_words(request["model"], [])
+    model_name = model_words(request["model"])
     name = f"landscape-L{L}-{model_name}-D{state.D}-chi{min(chis)}"
     name += f"-to-{max(chis)}" if len(chis) > 1 else ""
     path = out / f"{unused(name, _of_other_requests(out, request['request']))}.json"

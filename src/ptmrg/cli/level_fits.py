@@ -4,10 +4,10 @@ import contextlib
 import dataclasses
 from collections.abc import Sequence
 
+from ptmrg.cli.naming import model_heading
 from ptmrg.cli.output import say, show, show_json
 from ptmrg.errors import InputError
 from ptmrg.results.subject import Subject
-from ptmrg.runs.points import model_label
 from ptmrg.scaling.forms import Choice
 from ptmrg.scaling.level_crossings import level_crossings
 from ptmrg.scaling.spectra import LevelFit, Limit, level_fits, level_groups
@@ -27,7 +27,7 @@ def _about(subject: Subject) -> Record:
 
 
 def _label(subject: Subject) -> str:
-    words = [model_label(subject.model) if subject.model else "the table"]
+    words = [model_heading(subject.model)]
     words += [f"D={subject.D}"] * bool(subject.D) + [f"aspect={subject.aspect}"] * (
         subject.aspect != 1
     )

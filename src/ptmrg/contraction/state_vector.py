@@ -172,7 +172,8 @@ class StateVector(Contractor):
         short, long = sorted((lattice.columns, lattice.rows))
         if short > _MOST_COLUMNS or long > _MOST_ROWS:
             return False
-        return _half_entries(ket, lattice) <= 2**24 and ket.shape[0] ** lattice.sites <= 2**21
+        most = 2**21 if long <= _MOST_COLUMNS else 2**18  # on 4×5 the ring is three times quicker
+        return _half_entries(ket, lattice) <= 2**24 and ket.shape[0] ** lattice.sites <= most
 
     def contract(self, layer: DoubleLayer, terms: Terms, lattice: Lattice) -> Contraction:
         return self.contract_all([Job(layer, terms)], lattice)[0]

@@ -40,6 +40,7 @@ _SHARE = 1e-3  # by default the error of a gap aims for this share of it
 _LEAST_WEIGHT = 1e-3
 _MARGIN = 1.5  # of the changes of a gap that its error bar adds up
 _ROUNDING = 1e-9  # of a gap, in units of the Hamiltonian's width
+_WEIGHT_DECIMALS = 15  # so that a weight which a symmetry forbids is 0
 _ROUGH_CHI = 8
 
 
@@ -269,7 +270,7 @@ class _Solution:
                 return math.nan
             ket = np.tensordot(matrix, request.array, 1).ravel() * family.units
             found += abs(level.overlaps @ ket) ** 2
-        return found / self._norm / self._frame.space.sites
+        return round(found / self._norm / self._frame.space.sites, _WEIGHT_DECIMALS)
 
     def spectrum(self, sector: float | None, momentum: Momentum, shift: float) -> Spectrum:
         request, lowest, sites = self._request, self.lowest, self._frame.space.sites

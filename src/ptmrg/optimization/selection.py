@@ -31,7 +31,15 @@ def _survivors(trials: Trials, candidates: list[Descent], staying: int) -> list[
     if not trials.exact:
         share = _HOPELESS_WITH_CTMRG if trials.by_ctmrg else HOPELESS
         candidates = without_hopeless(candidates, share)
-    return sorted(candidates, key=lambda trial: trial.best.bound)[:staying]
+    ranked = sorted(candidates, key=lambda trial: trial.best.bound)
+    # The best split can be the slowest to descend, as for J1–J2 at D=5. So where steps are cheap,
+    # the leading trial of every split stays.
+    splits = [trial.objective.grading for trial in ranked]
+    return [
+        trial
+        for place, trial in enumerate(ranked)
+        if place < staying or (trials.smooth and splits.index(splits[place]) == place)
+    ]
 
 
 def _best_split(trials: Trials, ranked: list[Descent]) -> Descent:

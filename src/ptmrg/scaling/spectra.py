@@ -6,7 +6,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -151,10 +151,25 @@ def branches(levels: Sequence[Level]) -> Iterator[Branch]:
                 yield Branch(sector, (a, b), (x, y), number, found)
 
 
+def _slope(own: dict[Pair, dict[int, Level]], low: Pair, high: Pair, power: int) -> Limit | None:
+    """The velocity v, if that power of the gap rises between two momenta as that of v·k does."""
+    sizes = sorted(own.get(low, {}).keys() & own.get(high, {}).keys())
+    pairs = [(own[low][L], own[high][L]) for L in sizes]
+    if len(sizes) < LEAST_SIZES or any(not 0 < a.gap < b.gap for a, b in pairs):
+        return None
+    gaps = np.array([(a.gap, b.gap) for a, b in pairs])
+    errors = np.array([(a.error, b.error) for a, b in pairs])
+    rises, step = gaps**power @ (-1, 1), math.hypot(*high) ** power - math.hypot(*low) ** power
+    values = (rises / step) ** (1 / power) * sizes / math.tau
+    shares = (gaps ** (power - 1) * errors).sum(axis=1) / rises
+    return extrapolated(sizes, values.tolist(), (values * shares).tolist())
+
+
 def _velocity(found: Sequence[Branch]) -> Limit | None:
     """From gap² = mass² + velocity²·k², between the two smallest momenta that are not zero.
 
-    A level at the soft point has another mass on a critical torus, and serves only if it must.
+    On a critical torus the mass depends on k however large the torus is, which no size reveals.
+    So the uncertainty includes the spread over three ways to read the velocity.
     """
     lowest = min(found, key=lambda branch: branch.levels[-1].gap * branch.levels[-1].shape[0])
     own = {
@@ -162,18 +177,13 @@ def _velocity(found: Sequence[Branch]) -> Limit | None:
         for x in found
         if x.sector == lowest.sector and not x.number
     }
-    for low, high in (_NEAREST[1:], _NEAREST[:2]):
-        sizes = sorted(own.get(low, {}).keys() & own.get(high, {}).keys())
-        pairs = [(own[low][L], own[high][L]) for L in sizes]
-        if (
-            len(sizes) >= LEAST_SIZES
-            and _is_square(pairs[0][0])
-            and all(b.gap > a.gap for a, b in pairs)
-        ):
-            roots = np.array([math.sqrt(b.gap**2 - a.gap**2) for a, b in pairs])
-            errors = np.array([a.gap * a.error + b.gap * b.error for a, b in pairs]) / roots
-            return extrapolated(sizes, *((x * sizes / math.tau).tolist() for x in (roots, errors)))
-    return None
+    soft, along, across = _NEAREST
+    ways = (along, across, 2), (soft, along, 2), (along, across, 1), (soft, along, 1)
+    limits = [limit for way in ways if (limit := _slope(own, *way))][:3]
+    if not (limits and _is_square(lowest.levels[0])):
+        return None
+    spread = float(np.ptp([limit.value for limit in limits]))
+    return replace(limits[0], error=math.hypot(limits[0].error, spread))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,12 +17,13 @@ terms = [
 """
 
 
-def test_a_file_with_a_coupling_on_a_torus_that_optimize_refuses(command):
+def test_a_file_with_a_coupling_on_a_torus_that_only_its_spiral_fits(command):
     Path("own.toml").write_text(TRIANGLES)
     out = command("inspect own.toml -L 3 --set J2=2 --sector 0.5 4.5 --levels 1").out
     assert "on (0,0) (1,1): 1 * S.S" in out
-    assert "total spin, from 0.5 to 4.5" in out
-    assert "nothing, because triangles needs an even L" in out
+    assert "total Sz, from -4.5 to 4.5" in out
+    assert "pitch 1/3,1/3" in " ".join(out.split())
+    assert "nothing, because heisenberg needs an even L" in command("inspect heisenberg -L 3").out
     rows = [list(map(float, line.split())) for line in out.splitlines()[-2:]]
     assert rows[0] == pytest.approx([0.5, 0, -7 / 12, -5.25, 0])
     assert rows[1] == pytest.approx([4.5, 0, 0.75, 6.75, 12])

@@ -147,3 +147,20 @@ def test_the_command_draws_both_maps(tmp_path, capsys):
     transform = sum(x["correlation"] * (-1) ** (x["x"] + x["y"]) for x in found)
     assert found[10]["structure_factor"] == pytest.approx(transform)
     assert {path.stem for path in tmp_path.iterdir()} == {"correlation", "structure_factor"}
+
+
+def test_the_velocitys_uncertainty_covers_the_known_one_of_the_critical_ising_model():
+    """These gaps extrapolate very smoothly, to a velocity that is 4% too high."""
+    gaps = {
+        4: (1.09757, 5.11883, 7.09288),
+        5: (0.86723, 4.23976, 5.88197),
+        6: (0.71680, 3.60080, 4.99776),
+        8: (0.52999, 2.75562, 3.82240),
+    }
+    rows = [
+        {"L": L, "sector": 1, "momentum": k, "level": 0, "gap": gap, "gap_error": 1e-3}
+        for L, own in gaps.items()
+        for k, gap in zip([(0, 0), (1, 0), (1, 1)], own, strict=True)
+    ]
+    velocity = fit_levels(rows)[0].velocity
+    assert abs(velocity.value - 3.323) < velocity.error < 0.06 * 3.323

@@ -133,7 +133,7 @@ def test_other_magnetizations():
         ({"operator": "Sz", "offset": (1, 0)}, "needs two sites"),
         ({"operator": "Sz Sz", "offset": (0, 0)}, "another site"),
         ({"operator": "Sz Sz", "offset": (4, 0)}, "another site"),
-        ({"operator": "Sz Sz", "offset": (2, 2), "chi": 16}, r"\(2, -?2\)"),
+        ({"operator": "Sz Sz", "offset": (2, 2), "closure": "winding"}, r"\(2, -?2\)"),
         ({"operator": "Sz Sz", "offset": 2}, "columns, rows"),
         ({"operator": "Sz Sz", "offset": (1.5, 0)}, "whole number"),
         ({"operator": "Sz", "sublattice": 2}, "at most 1"),

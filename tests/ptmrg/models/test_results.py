@@ -20,7 +20,9 @@ EXCHANGE = sum(np.kron(s, s) for s in spins(2))
 NEEL = (np.eye(2), turn(2, (0, 1, 0), 180))
 
 
-@pytest.mark.parametrize("page", ["models", "observables", "sectors", "infinite", "winding"])
+@pytest.mark.parametrize(
+    "page", ["models", "observables", "sectors", "spectrum", "ansatz", "infinite", "winding"]
+)
 def test_the_guide(page):
     text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
     names, runner = {}, doctest.DocTestRunner()

@@ -154,7 +154,8 @@ def test_an_easy_axis_flops_before_classical_spins_do():
 @pytest.mark.parametrize(
     ("model", "L", "order"),
     [
-        (ptmrg.TransverseIsing(1.0, 1e-3, jy=-1), (3, 4), "unit cell"),
+        (ptmrg.TransverseIsing(1.0, 1e-3, jy=-1), (3, 4), None),  # half a turn holds it
+        (ptmrg.TransverseIsing(1.0, 1e-3, jy=-1), (4, 3), "unit cell"),
         (
             CustomModel(bond={"Sx Sx": -1, "Sy Sy": -1}, bond_x={"Sx Sy": 2, "Sy Sx": -2}),
             4,

@@ -99,12 +99,12 @@ def test_the_files_of_own_models_are_named_by_what_differs(plot):
 
     records = [row for field in (-2, -3) for row in rows(model=model("Z Z", field))]
     assert [*plot(records)] == [
-        "energy-custom-spin0.5-site.X-2.0",
-        "energy-custom-spin0.5-site.X-3.0",
+        "energy-custom-site.X=-2",
+        "energy-custom-site.X=-3",
     ]
     terms = [ptmrg.Term("S.S", [(0, 0), end], -1) for end in [(1, 0), (0, 1), (1, 1)]]
     alike = [row for n in (2, 3) for row in rows(model=ptmrg.CustomModel(terms=terms[:n]))]
-    assert [*plot(alike)] == ["energy-custom-spin0.5", "energy-custom-spin0.5-2"]
+    assert [*plot(alike)] == ["energy-custom", "energy-custom-2"]
 
 
 def test_a_landscape_replaces_only_that_of_the_same_request(tmp_path):

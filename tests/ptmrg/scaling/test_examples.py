@@ -79,3 +79,10 @@ def test_the_spectrum_of_the_ising_torus(tmp_path):
     assert re.findall(r"(odd|even): ", output) == ["odd", "even", "odd"]
     velocity, error = map(float, re.search(r"^v = (\S+) ± (\S+);", output, re.MULTILINE).groups())
     assert abs(velocity - 3.323) < error < 0.7
+
+
+@pytest.mark.slow
+def test_the_frustrated_tori_lie_between_the_published_energies(tmp_path):
+    output = run_example("frustrated_tori", tmp_path, "-D", "4")
+    energy, error = map(float, re.search(r"L=12: (\S+) ± (\S+);", output).groups())
+    assert -0.49679 < energy - error < energy + error < -0.49447  # a neural network, and fermions
