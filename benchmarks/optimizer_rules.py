@@ -63,6 +63,8 @@ CASES = {
     "ising-6-odd-gapped": (RING, (ptmrg.TransverseIsing(4.0), 6, 2), {"sector": 1}),
     "kitaev-infinite": (PLANE, (ptmrg.Kitaev(), math.inf, 2), {}),
     "xxz-4": (EXACT, (ptmrg.XXZ(2), 4, 3), {}),
+    "kitaev-2x3": (EXACT, (ptmrg.Kitaev(), (2, 3), 3), {}),
+    "triangular-infinite": (PLANE, (ptmrg.Triangular(), math.inf, 2), {}),
     "xy-6": (RING, (ptmrg.XY(), 6, 3), {}),
 }
 SLOW_CASES = {
