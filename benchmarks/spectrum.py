@@ -33,13 +33,20 @@ EXACT = {
         | {(1, (0, 1)): -14.690018, (1, (2, 0)): -14.018358, (1, (0, 3)): -13.941920},
     ),
 }
-# Each model with its torus and the sector of its levels. Only the first group set any factor.
+# Each model with its torus and the sector of its levels. Only the first group shaped the bar.
 GROUPS = {
-    "tuning": [(ISING, (4, 6), 1), (ISING, 4, 0), (HEISENBERG, 4, 1)],
+    "tuning": [
+        (ISING, (4, 6), 1),
+        (ISING, 4, 0),
+        (HEISENBERG, 4, 1),
+        (ptmrg.TransverseIsing(2.5), (4, 8), 0),
+    ],
     "held-out": [
         (ptmrg.TransverseIsing(3.5), (4, 5), 1),
-        (ptmrg.TransverseIsing(2.5), (4, 8), 0),
+        (ptmrg.TransverseIsing(2.8), (4, 7), 1),
+        (ptmrg.TransverseIsing(4.0), (4, 6), 0),
         (ptmrg.XY(), 4, 1),
+        (ptmrg.XXZ(2), 4, 0),
         (ptmrg.TransverseIsing(jy=0.7), (3, 6), 1),
         (ptmrg.Potts(), 3, 1),
     ],
@@ -73,8 +80,10 @@ def calibration():
                 own = [
                     (gap - true, error, true)
                     for a, b in zip(cut, whole, strict=True)
-                    for gap, error, true in zip(a.gaps, a.errors, b.gaps, strict=False)
-                    if true
+                    for gap, error, true, doubt in zip(
+                        a.gaps, a.errors, b.gaps, b.errors, strict=False
+                    )
+                    if true and doubt < error  # a less certain value cannot judge the bar
                 ]
                 rows += own
                 if "--verbose" in sys.argv:
@@ -85,14 +94,17 @@ def calibration():
 def report(title, rows):
     distance, bar, gap = np.transpose(rows)
     fair = np.isfinite(bar)
-    ratios = distance[fair] / bar[fair]
-    print(
-        f"{title}: {len(rows)} levels, {np.sum(~fair)} without a bar; "
-        f"{np.mean(abs(ratios) <= 1):.1%} covered, from {ratios.min():.2f} to {ratios.max():.2f} "
-        f"bars; the median distance is {np.median(abs(distance) / gap):.2%} of the gap, and the "
-        f"median bar {np.median(bar / gap):.2%}",
-        flush=True,
-    )
+    print(f"{title}: {len(rows)} levels, {np.sum(~fair)} without a bar", flush=True)
+    if fair.any():
+        distance, bar, gap = distance[fair], bar[fair], gap[fair]
+        ratios = distance / bar
+        print(
+            f"    {np.mean(abs(ratios) <= 1):.1%} of the others are covered, from "
+            f"{ratios.min():.2f} to {ratios.max():.2f} bars; the median distance is "
+            f"{np.median(abs(distance) / gap):.2%} of the gap, and the median bar "
+            f"{np.median(bar / gap):.2%}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

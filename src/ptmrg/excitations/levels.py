@@ -201,12 +201,18 @@ def _values(sectors: Sequence[Sector]) -> Sequence[float | None]:
     return [sector.value for sector in sectors] if sectors else [None]
 
 
-def _gap_error(level: matrices.Level, lowest: matrices.Level) -> float:
-    """The sum of the gap's changes under all other opinions. It is infinite if one has no gap."""
-    if not np.isfinite([level.others, lowest.others]).all():
-        return math.inf
-    changes = level.others - lowest.others - (level.energy - lowest.energy)
-    return _MARGIN * float(np.abs(changes).sum())
+def _gap_errors(levels: Sequence[matrices.Level], lowest: matrices.Level) -> np.ndarray:
+    """The sum of each gap's changes under all other opinions. It is infinite if one has no gap.
+
+    The levels are in rising order. Those of different labels may pass each other under another
+    opinion, so each is also compared with the level that then has its number.
+    """
+    if not levels or not np.isfinite(lowest.others).all():
+        return np.full(len(levels), math.inf)
+    gaps = np.array([[level.energy - lowest.energy] for level in levels])
+    others = np.array([level.others - lowest.others for level in levels])
+    changes = np.abs([others - gaps, np.sort(others, axis=0) - gaps])
+    return _MARGIN * changes.sum(axis=-1).max(axis=0)
 
 
 class _Solution:
@@ -275,9 +281,10 @@ class _Solution:
     def spectrum(self, sector: float | None, momentum: Momentum, shift: float) -> Spectrum:
         request, lowest, sites = self._request, self.lowest, self._frame.space.sites
         found = [(x, own) for own in self._families(sector) for x in self._levels(own, momentum)]
-        found = sorted(found, key=lambda pair: pair[0].energy)[: request.levels]
+        found.sort(key=lambda pair: pair[0].energy)
+        errors = _gap_errors([level for level, _ in found], lowest)[: request.levels]
+        found = found[: request.levels]
         gaps = np.array([level.energy - lowest.energy for level, _ in found])
-        errors = np.array([_gap_error(level, lowest) for level, _ in found])
         errors = np.where(gaps == 0, 0, errors + _ROUNDING * request.setting.hamiltonian.width)
         x, y = (int(k * side) for k, side in zip(momentum, request.lattice.shape, strict=True))
         return Spectrum(

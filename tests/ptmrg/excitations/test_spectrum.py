@@ -12,6 +12,8 @@ from hypothesis import strategies as some
 import ptmrg
 from ptmrg import PEPS, CustomModel, InputError, ResourceError, Term
 from ptmrg.excitations import ladder, vectors
+from ptmrg.excitations.levels import _gap_errors
+from ptmrg.excitations.matrices import Level
 from ptmrg.excitations.overlaps import Torus
 from ptmrg.lattice import Lattice
 from ptmrg.operators.terms import Pair, Patch
@@ -261,3 +263,12 @@ def test_the_magnons_of_the_heisenberg_model():
 def test_refusals(ising, L, options, error, message):
     with pytest.raises(error, match=message):
         ptmrg.spectrum(ising, ISING, L, **options)
+
+
+def test_a_level_that_another_may_pass_has_a_bar_that_says_so():
+    """On the 4×8 Ising torus, a doubtful level at 10.66 lay at 11.26, above a firm one at 10.90."""
+    ground, doubtful, firm = (
+        Level(energy, np.array([other]), None, np.zeros(1))
+        for energy, other in [(0, 0), (10.66, 11.26), (10.90, 10.91)]
+    )
+    assert all(_gap_errors([doubtful, firm], ground) >= [10.91 - 10.66, 11.26 - 10.90])
