@@ -1,9 +1,10 @@
 """How well the error bars cover the true error, for wider terms, other spaces and spirals.
 
-    python benchmarks/calibration_terms.py [--verbose]
+    python benchmarks/calibration_terms.py [MODEL ...] [--verbose]
 
 None of these cases set a factor of any bar. The states have D=2 and are optima of the infinite
-lattice, and exact rows are the judge. It takes about ten minutes.
+lattice, and exact rows are the judge. It takes about 15 minutes of one core. Give the names of
+some models, such as `j1j2`, to check only those.
 """
 
 import logging
@@ -42,7 +43,7 @@ def quantities(state, model, L, sector, options):
 def main():
     logging.disable(logging.WARNING)
     ratios = defaultdict(list)
-    for model, sizes, sector in CASES:
+    for model, sizes, sector in [case for case in CASES if case[0].name in sys.argv] or CASES:
         symmetry = "u1" if "u1" in model.symmetries else "dense"
         state = ptmrg.optimize(model, math.inf, 2, symmetry=symmetry, tolerance=1e-5).state
         for L, own in dict.fromkeys([(sizes[0], sector), *((L, None) for L in sizes)]):

@@ -1,7 +1,8 @@
 """The J1–J2 model at J2 = 0.5 on large tori, beside the energies that other methods have published.
 
-It measures the stored states of D=4 and D=5, which takes about ten minutes. Each D is kept, so run
-it again to resume. `ptmrg optimize j1j2 --j2 0.5 -L inf -D 5 --symmetry u1` makes such a state.
+It measures the stored states of D=4 and D=5, which takes 20 minutes of one core. Each D is kept,
+so run it again to resume. To make such a state, run
+`ptmrg optimize j1j2 --j2 0.5 -L inf -D 5 --symmetry u1`.
 """
 
 import argparse

@@ -91,7 +91,8 @@ def hopeful_patterns(own: Hamiltonian, lattice: Lattice) -> list[str]:
     if -_FAR_BEHIND < lead <= UNSETTLED:
         # Fluctuations may still favour stripes, as over a ferromagnet, which has none.
         striped = choose_frame(own, Demands(stripes[0], (own.frame.basis,), TURNING))
-        lead = energy_with_pairs(own) - energy_with_pairs(striped or own)
+        if energy_with_pairs(own) > energy_with_pairs(striped or own) + UNSETTLED:
+            return usual + stripes
     return usual + stripes if lead > UNSETTLED else usual
 
 

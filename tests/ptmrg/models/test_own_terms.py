@@ -255,3 +255,13 @@ def test_a_scan_takes_a_list_for_a_coefficient_of_a_short_form(tmp_path):
     assert main(["run", str(path), "--out", str(tmp_path / "run")]) == 0
     found = {row["model"]["site"]["Sx"]: row["energy"] for row in load_results(tmp_path / "run")}
     assert found == pytest.approx({-2.6: -1.3, -2.9: -1.45}, abs=1e-6)
+
+
+def test_the_ring_keeps_what_a_first_and_a_third_neighbour_excite_apart():
+    """Keeping only the sum of their excited states errs by more than the bar. χ=64 cuts nothing."""
+    state, model = ptmrg.load_state("j1j2-D2-Linf"), ptmrg.J1J2(0.2, j3=0.1)
+    cut, whole = (
+        ptmrg.measure(state, model, 6, closure="ring", tolerance=aim) for aim in (1e-3, 1e-6)
+    )
+    assert cut.chi == 24
+    assert abs(cut.energy - whole.energy) + whole.error < min(cut.error, 1e-5)

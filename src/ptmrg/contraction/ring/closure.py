@@ -31,7 +31,7 @@ from ptmrg.contraction.contractor import (
     added,
     layer_bytes,
 )
-from ptmrg.contraction.ring.halves import HalfRows
+from ptmrg.contraction.ring.halves import HalfRows, Insertions
 from ptmrg.contraction.ring.hutchinson import MOST_VECTORS
 from ptmrg.contraction.ring.irreps import RingSymmetry
 from ptmrg.contraction.ring.isometries import Losses, grow_isometries
@@ -114,8 +114,9 @@ def _half_rows(
         site, sites = st.stop_gradient((layer.site, basis.first))
         guide = HalfRows(site, columns, Basis(sites, sites, basis.links))
         rows = HalfRows(layer.site, columns, basis.halved())
-    insertions = {max(term.offset[0] - 1, 0): guide.basis.last for term in local}
-    insertions = summed_insertions(layer, sums, rows.lengths[0]) if sums else insertions
+    places = sorted({max(term.offset[0] - 1, 0) for term in local})
+    insertions: list[Insertions] = [{x: guide.basis.last} for x in places]
+    insertions = [summed_insertions(layer, sums, rows.lengths[0])] if sums else insertions
     share = _PASSING if sums or any(term.offset[1] for term in local) else None
     losses = grow_isometries(guide, chi, insertions, share, height / columns, layer.hermitian)
     for cut in guide.chain[len(rows.chain) :]:

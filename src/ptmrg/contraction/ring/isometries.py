@@ -55,9 +55,7 @@ class _Growth(NamedTuple):
 
     bare: Sequence[Sum]
     bonds: Sequence[Sum]  # the sum of a term over all bonds
-    inserted: Sequence[
-        Sum
-    ]  # the sum of the insertions, such as one end of the term on the first site
+    inserted: Sequence[Sum]  # each sum of insertions, such as one end of a term on the first site
     last: Sequence[Sum]  # one end of the term, on the last site
 
     def mapped(self, function: Callable[[st.Tensor], st.Tensor]) -> _Growth:
@@ -99,7 +97,7 @@ def _cut(sides: Sequence[_Growth], chi: int, rows: int, share: float) -> tuple[C
     return Cut(*(x.astype(dtype) for x in cut)), lost
 
 
-def _growth(rows: HalfRows, insertions: Insertions) -> _Growth:
+def _growth(rows: HalfRows, insertions: Sequence[Insertions]) -> _Growth:
     """The next step of the rows, with no gradient."""
 
     def members(tensor: st.Tensor) -> list[st.Tensor]:
@@ -109,13 +107,16 @@ def _growth(rows: HalfRows, insertions: Insertions) -> _Growth:
     firsts, seconds = map(members, rows.basis.pair(0))
     closing = [(st.stop_gradient(rows.bonds(0, n)), site)] if n > 1 else []
     closing += zip(members(rows.last(n)), seconds, strict=True)
-    parts = [[(bare, x) for x in members(insertions[n])]] if n in insertions else []
-    if min(insertions, default=n) < n:
-        parts.append([(half, site) for half in members(rows.inserted(insertions, n))])
+    inserted: list[Sum] = []
+    for own in insertions:
+        parts = [[(bare, x) for x in members(own[n])]] if n in own else []
+        if min(own, default=n) < n:
+            parts.append([(half, site) for half in members(rows.inserted(own, n))])
+        inserted += zip(*parts, strict=True)
     return _Growth(
         [[(bare, site)]],
         [closing] * bool(closing),
-        list(zip(*parts, strict=True)),
+        inserted,
         [[(bare, first)] for first in firsts],
     )
 
@@ -123,12 +124,12 @@ def _growth(rows: HalfRows, insertions: Insertions) -> _Growth:
 def grow_isometries(
     rows: HalfRows,
     chi: int,
-    insertions: Insertions,
+    insertions: Sequence[Insertions],
     share: float | None = None,
     aspect: float = 1.0,
     hermitian: bool = True,
 ) -> Losses:
-    """Extend the rows by the cuts that suit their first term and the `insertions`.
+    """Extend the rows by the cuts that suit their first term and each sum of `insertions`.
 
     `share` replaces the usual one for the states that a single operator excites. The torus has
     `aspect` rows a column.
