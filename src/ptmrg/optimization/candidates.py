@@ -8,9 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ptmrg.contraction.contractor import chi_of
+from ptmrg.contraction.contractor import Contractor, chi_of
 from ptmrg.contraction.ctmrg.closure import CTMRG
+from ptmrg.contraction.state_vector import StateVector
+from ptmrg.errors import InputError
 from ptmrg.measurement.sectors import Cyclic
+from ptmrg.measurement.setting import Setting
 from ptmrg.operators.spaces import Spin
 from ptmrg.operators.terms import has_diagonals
 from ptmrg.optimization import starts
@@ -22,8 +25,9 @@ from ptmrg.optimization.objective import DESCENT, SELECTION, WARM_UP
 from ptmrg.optimization.trials import Trials, found_new_minimum, without_hopeless
 from ptmrg.states.peps import PEPS, loosened, under
 
-# A warm-up on the infinite lattice only has to come near the torus's optimum, so it is short.
+# A warm-up on another lattice only has to come near the torus's optimum, so it is short.
 _WARM_UP_STEPS, _WARM_UP_TOLERANCE = 60, 1e-5
+_SMALL_TORUS = 4
 # The weight that the infinite lattice discards goes as about this power of the torus's error.
 _RETREAT_POWER = 2
 # Each step back to an easier state lowers that weight by at least this factor.
@@ -62,7 +66,8 @@ class Candidates:
         if count and isinstance(plan.setting.sector, Cyclic):
             # An optimum without a sector may keep the symmetry. Projection then gains nothing,
             # so a copy that breaks the symmetry competes too.
-            trials += [self._trials.begin(starts.tilted(trials[-1].best.step.state))]
+            tilted = starts.tilted(trials[-1].best.step.state)
+            trials.append(self._trials.begin(self._after_small_torus(tilted)))
         return trials
 
     def _from_given_start(self) -> tuple[list[Descent], bool]:
@@ -99,18 +104,40 @@ class Candidates:
         """A single projected descent can end above the projection of the plain optimum."""
         plain, found = replace(self._plan.setting, sector=None), []
         for state in self._fresh(splits):
-            warm_up = self._trials.begin_in(plain, self._plan.rungs.methods[0], state, SELECTION)
-            warm_up.run(_WARM_UP_STEPS, _WARM_UP_TOLERANCE * warm_up.objective.width, SELECTION)
+            warm_up = self._warmed_up(plain, self._plan.rungs.methods[0], state, SELECTION)
             found.append(self._trials.begin(warm_up.best.step.state))
         return found
+
+    def _after_small_torus(self, state: PEPS) -> PEPS:
+        """The state after a warm-up on 4×4, where that is far cheaper than the torus itself.
+
+        The ring's few steps of selection are too few for a tilted start. On 4×5 the critical Ising
+        model would then end 1e-4 too high.
+        """
+        plan, own = self._plan, self._plan.setting
+        if self._trials.smooth or plan.D > 2 or own.twist:
+            return state
+        try:
+            small = Setting.of(plan.model, _SMALL_TORUS, own.sector_value, own.hamiltonian)
+        except InputError:  # the terms or the pattern do not fit on it
+            return state
+        if not small.problem(state).quick_and_exact(state.tensor, plan.accuracy.memory, True):
+            return state
+        return self._warmed_up(small, StateVector(), state).best.step.state
+
+    def _warmed_up(
+        self, setting: Setting, method: Contractor, state: PEPS, stage: str = WARM_UP
+    ) -> Descent:
+        warm_up = self._trials.begin_in(setting, method, state, stage)
+        warm_up.run(_WARM_UP_STEPS, _WARM_UP_TOLERANCE * warm_up.objective.width, stage)
+        return warm_up
 
     def _from_infinite_lattice(self, family: Family, count: int) -> list[Descent]:
         """Optimise fresh tensors on the infinite lattice, and start from the distinct optima."""
         optima: list[Descent] = []
         method = CTMRG(effort_for(Kind.PLANE, self._plan.D).lowest_chi)
         for state in self._fresh(family.charges * count, family):
-            warm_up = self._trials.begin_in(family.setting, method, state, WARM_UP)
-            warm_up.run(_WARM_UP_STEPS, _WARM_UP_TOLERANCE * warm_up.objective.width, WARM_UP)
+            warm_up = self._warmed_up(family.setting, method, state)
             if found_new_minimum(warm_up, optima):
                 optima.append(warm_up)
         return [self._moved_to_torus(warm_up, family) for warm_up in without_hopeless(optima)]

@@ -54,7 +54,7 @@ class Step:
     iteration
         Counts from 0 through all stages.
     stage
-        A warm-up on the infinite lattice ("scout"), a trial start ("race"), or the main "descent".
+        A warm-up on another lattice ("scout"), a trial start ("race"), or the main "descent".
     L, chi, state
         What was contracted.
     energy, error, discarded
