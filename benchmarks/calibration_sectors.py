@@ -109,7 +109,7 @@ def part_way(model, D, seed, options):
     plan = make_plans(Request(place, D, None, Options(seed=seed, starts=1, **rest)))[0]
     family = dataclasses.replace(plan.family, charges=plan.family.charges[-1:])
     plan = dataclasses.replace(plan, family=family)
-    (trial,) = Candidates(Trials(plan, Journal((), None))).begin()
+    trial, *_ = Candidates(Trials(plan, Journal((), None))).begin()
     trial.run(20, plan.least_gain, DESCENT)
     return trial.best.step.state
 

@@ -64,15 +64,16 @@ CASES = {
     "ising-6-odd-gapped": (RING, (ptmrg.TransverseIsing(4.0), 6, 2), {"sector": 1}),
     "kitaev-infinite": (PLANE, (ptmrg.Kitaev(), math.inf, 2), {}),
     "xxz-4": (EXACT, (ptmrg.XXZ(2), 4, 3), {}),
-    "kitaev-3": (EXACT, (ptmrg.Kitaev(), 3, 2), {}),
-    "j1j2-4-ring": (RING, (J1J2, 4, 3), {"chi": 16}),
-    "j1j2-6-chi24": (RING, (J1J2, 6, 3), {"max_chi": 24}),
+    "potts-3": (EXACT, (ptmrg.Potts(), 3, 3), {"sector": 1}),
+    "xy-4-dense": (EXACT, (ptmrg.XY(), 4, 3), {"symmetry": "dense"}),
+    "honeycomb-infinite": (PLANE, (ptmrg.Honeycomb(), math.inf, 3), {}),
     "triangular-infinite": (PLANE, (ptmrg.Triangular(), math.inf, 2), {}),
     "xy-6": (RING, (ptmrg.XY(), 6, 3), {}),
 }
 SLOW_CASES = {
     "heisenberg-6": (RING, (HEISENBERG, 6, 3), {}),
     "j1j2-6": (RING, (J1J2, 6, 3), {}),
+    "j1j2-6-D4-singlet": (RING, (J1J2, 6, 4), {"sector": 0}),
     "heisenberg-infinite-D5": (PLANE, (HEISENBERG, math.inf, 5), {"symmetry": "u1"}),
     "j1j2-infinite-D5": (PLANE, (J1J2, math.inf, 5), {"symmetry": "u1"}),
 }
