@@ -30,6 +30,7 @@ PAPER = {
     "gapped-D3": dict(enumerate(GAPPED, 3)),
     "gapped-D4": dict(enumerate(GAPPED[:5], 3)),
 }
+TOLERANCE = 5e-5  # the paper gives four decimals
 SMALLEST_FITTED = {"heisenberg": 4, "xy": 4, "tfim": 5, "gapped": 5}
 # The velocity, and the Casimir constant: Monte Carlo's, or the paper's.
 CASIMIR = {"heisenberg": (1.65847, 1.246), "xy": (1.123, 0.781), "tfim": (3.323, 0.375)}
@@ -51,7 +52,8 @@ def measured(row):
     for L in PAPER[row]:
         state = ptmrg.load_state(f"{row}-L{L}")
         model = MODELS[row.partition("-")[0]]
-        yield dataclasses.asdict(ptmrg.measure(state, model, L, closure="ring"))
+        found = ptmrg.measure(state, model, L, closure="ring", tolerance=TOLERANCE)
+        yield dataclasses.asdict(found)
 
 
 def show(row, results):

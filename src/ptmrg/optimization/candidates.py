@@ -51,7 +51,6 @@ class Candidates:
         count = needs_rivals * effort.starts if asked is None else asked
         splits, own_splits = plan.family.charges, plan.family.own_charges
         if plan.setting.lattice.infinite:
-            count *= 2 if asked is None and len(splits) == 1 else 1
             return trials + self._from_fresh_tensors(splits, count)
         if effort.samples and asked is None and has_diagonals(plan.setting.hamiltonian.all_terms):
             return trials + self._from_sampled_minima(own_splits)

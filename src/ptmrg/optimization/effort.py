@@ -26,7 +26,7 @@ class Effort(NamedTuple):
     checks: int
     """Rungs above the top, for a descent that the top leaves in doubt."""
     starts: int
-    """Fresh tensors for each split of D. The infinite lattice gives a single split two."""
+    """Fresh tensors for each split of D."""
     rounds: Rounds
     tries: int = 3
     """The steps over which progress is judged, where the gradient is mostly error."""

@@ -35,17 +35,13 @@ class Outcome(NamedTuple):
 class Search:
     def __init__(self, plan: Plan, journal: Journal) -> None:
         self._plan, self._trials = plan, Trials(plan, journal)
-        self._beaten: list[Descent] = []
 
     def trial(self, state: PEPS) -> Descent:
         return self._trials.begin(state)
 
     def best_start(self) -> Descent:
         """Let the user's start and the fresh ones compete, and return the winner's descent."""
-        candidates = Candidates(self._trials).begin()
-        winner = select(self._trials, candidates)
-        self._beaten = [trial for trial in candidates if trial is not winner]
-        return winner
+        return select(self._trials, Candidates(self._trials).begin())
 
     def climb(self, descent: Descent) -> Outcome:
         """Descend at each χ, until a restart at the next gains next to nothing.
@@ -65,7 +61,6 @@ class Search:
                 return Outcome(step, why, 0.0, descent)
             logger.info("%s at chi=%s, so chi rises", why, chi_of(descent.method))
             self._trials.restart(descent, method)
-            descent = descent if plan.options.chi else self._or_better_rival(descent, method)
             before = descent.point.bound
             why, used = descent.run(iterations, tolerance, DESCENT, tries - is_check)
             iterations, gain = iterations - used, before - descent.best.bound
@@ -84,14 +79,3 @@ class Search:
         aim = plan.accuracy.aim(plan.setting.lattice)
         small = max(_TOLERANCES * plan.least_gain, step.error * (1 if is_check else _SMALL_GAIN))
         return step.error < aim and gain < min(small, aim / 2)
-
-    def _or_better_rival(self, descent: Descent, method: Contractor) -> Descent:
-        """The descent, or a trial that it beat, if the larger χ shows that truncation chose it."""
-        rival = min(self._beaten, key=lambda trial: trial.safest.safe_bound, default=None)
-        if not rival or rival.safest.safe_bound >= descent.point.energy:
-            return descent
-        logger.info("another start is better at chi=%s", chi_of(method))
-        self._beaten.remove(rival)
-        rival.best = rival.safest
-        self._trials.restart(rival, method)
-        return min(descent, rival, key=lambda each: each.point.bound)

@@ -1,13 +1,10 @@
 """Reference energies are the best of one symmetric tensor, from L-BFGS on the state vector."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 
 import ptmrg
 from ptmrg.models.model import hamiltonian_of
-from ptmrg.optimization.objective import Objective
 
 from ..unrotated import Torus, ground_energy, spins
 
@@ -202,21 +199,9 @@ def test_the_main_job():
     assert abs(result.energy - exact.energy) <= result.error + exact.error
 
 
-def test_a_start_that_won_by_truncation_gives_way_at_the_next_chi(monkeypatch):
-    array = np.zeros((2,) * 5)
-    array[0, 0, 0, 0, 0], array[0, 1, 1, 1, 1], array[0, 0, 1, 0, 1] = 1, 0.1, 0.1
-    array[0, 0, 0, 1, 1], array[1, 0, 0, 0, 1], array[1, 0, 1, 1, 1] = 0.1, -0.1, 0.1
-    poor, evaluate = ptmrg.PEPS.from_dense(array, symmetrize=True), Objective._evaluate
-
-    def flattered(self, state, method, stage):
-        step = evaluate(self, state, method, stage)
-        if step.iteration:
-            return step
-        return dataclasses.replace(step, energy=-4.0, error=1e-3, gradient=(0.0,) * 6)
-
-    monkeypatch.setattr(Objective, "_evaluate", flattered)
-    steps, options = [], {"start": poor, "starts": 1, "max_chi": 24}
-    ptmrg.optimize(ptmrg.TransverseIsing(), 5, 2, callback=steps.append, **options)
-    exposed, rival = [step for step in steps if step.L == 5 and step.chi == 24][:2]
-    assert exposed.energy > -3.1
-    assert rival.energy < -3.24
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_even_ising_state_passes_a_poor_minimum(seed):
+    """That minimum lies 2e-3 above the exact total energy, and spoils the excited levels."""
+    result = ptmrg.optimize(ptmrg.TransverseIsing(), (4, 5), 2, sector=0, seed=seed)
+    assert 0 < 20 * result.energy + 64.979104 < 4e-4
