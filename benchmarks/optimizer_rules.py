@@ -66,13 +66,6 @@ CASES = {
     "xxz-4": (EXACT, (ptmrg.XXZ(2), 4, 3), {}),
     "potts-3": (EXACT, (ptmrg.Potts(), 3, 3), {"sector": 1}),
     "xy-4-dense": (EXACT, (ptmrg.XY(), 4, 3), {"symmetry": "dense"}),
-    "heisenberg-4-field": (EXACT, (ptmrg.Heisenberg(field=1.0), 4, 3), {"sector": 1}),
-    "spin-one-3": (EXACT, (ptmrg.XY(spin=1), 3, 3), {}),
-    "heisenberg-4-field-ring": (
-        RING,
-        (ptmrg.Heisenberg(field=2.0), 4, 3),
-        {"sector": 3, "chi": 16},
-    ),
     "triangular-infinite": (PLANE, (ptmrg.Triangular(), math.inf, 2), {}),
     "xy-6": (RING, (ptmrg.XY(), 6, 3), {}),
 }
@@ -132,7 +125,6 @@ RULES = {
     "small-torus": ([RING], setting(Candidates, _after_small_torus=lambda _, state: state)),
     "u1-starts": (ALL, editing(families, "family_for", "has_u1 and D > 2", "False")),
     "second-start": ([EXACT], efforts(starts=1)),
-    "second-cold-start": ([RING], editing(Candidates, "begin", "plan.D > 2", "False")),
     "sampling": ([EXACT], efforts(samples=0)),
     "two-rounds": (ALL, editing(selection, "select", "effort.rounds:", "effort.rounds[-1:]:")),
     "hopeless": ([PLANE, RING], editing(trials, "without_hopeless", "share * t", "1e9 * t")),

@@ -55,7 +55,6 @@ class Candidates:
         if effort.samples and asked is None and has_diagonals(plan.setting.hamiltonian.all_terms):
             return trials + self._from_sampled_minima(own_splits)
         if self._trials.smooth or plan.warm_up is None:
-            count *= 2 if asked is None and plan.D > 2 and not self._trials.exact else 1
             trials += self._from_fresh_tensors(own_splits, count)
             if not (self._trials.exact and plan.D == 2 and plan.setting.sector and plan.warm_up):
                 return trials
