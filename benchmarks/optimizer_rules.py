@@ -124,7 +124,6 @@ RULES = {
     "tilted-start": ([RING], editing(Candidates, "begin", "if count and", "if 0 and")),
     "small-torus": ([RING], setting(Candidates, _after_small_torus=lambda _, state: state)),
     "u1-starts": (ALL, editing(families, "family_for", "has_u1 and D > 2", "False")),
-    "second-start": ([EXACT], efforts(starts=1)),
     "sampling": ([EXACT], efforts(samples=0)),
     "two-rounds": (ALL, editing(selection, "select", "effort.rounds:", "effort.rounds[-1:]:")),
     "hopeless": ([PLANE, RING], editing(trials, "without_hopeless", "share * t", "1e9 * t")),

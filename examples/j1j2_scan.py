@@ -2,7 +2,7 @@
 
     python examples/j1j2_scan.py [D] [folder]
 
-At D=2 it takes about 25 minutes of one core. Run it again to resume.
+At D=2 it takes about ten minutes of one core. Run it again to resume.
 """
 
 import sys

@@ -163,7 +163,7 @@ class Options:
         Option(
             Use.OPTIMIZE,
             lambda keyword, count: whole_number(keyword, count, 0, _MOST_STARTS),
-            Flag(int, "Random starts for each split of D.", "1 or 2, or more on exact tori"),
+            Flag(int, "Random starts for each split of D.", "1, or more on small frustrated tori"),
         ),
     )
     least_gain: float | None = _option(

@@ -48,7 +48,7 @@ class Candidates:
         """The trials from the user's start, followed by those from fresh tensors."""
         plan, (trials, needs_rivals) = self._plan, self._from_given_start()
         effort, asked = plan.rungs.effort, plan.options.starts
-        count = needs_rivals * effort.starts if asked is None else asked
+        count = int(needs_rivals) if asked is None else asked
         splits, own_splits = plan.family.charges, plan.family.own_charges
         if plan.setting.lattice.infinite:
             return trials + self._from_fresh_tensors(splits, count)

@@ -25,8 +25,6 @@ class Effort(NamedTuple):
     top_chi: int
     checks: int
     """Rungs above the top, for a descent that the top leaves in doubt."""
-    starts: int
-    """Fresh tensors for each split of D."""
     rounds: Rounds
     tries: int = 3
     """The steps over which progress is judged, where the gradient is mostly error."""
@@ -41,26 +39,26 @@ _DEAREST: Rounds = (0, 2), (2, 1)
 # A row serves its own D, and any smaller one that has no row.
 _TABLE: dict[Kind, dict[int, Effort]] = {
     Kind.EXACT: {
-        2: Effort(0, 0, 0, 1, _CHEAP),
-        3: Effort(0, 0, 0, 2, _CHEAP, samples=56),
-        8: Effort(0, 0, 0, 2, _CHEAP),
+        2: Effort(0, 0, 0, _CHEAP),
+        3: Effort(0, 0, 0, _CHEAP, samples=56),
+        8: Effort(0, 0, 0, _CHEAP),
     },
     Kind.PLANE: {
-        2: Effort(16, 54, 1, 1, _CHEAP),
-        4: Effort(24, 81, 1, 1, _CHEAP),
-        5: Effort(36, 122, 1, 1, _CHEAP),
-        6: Effort(36, 182, 1, 1, _CHEAP),
-        8: Effort(54, 273, 0, 1, _CHEAP),
+        2: Effort(16, 54, 1, _CHEAP),
+        4: Effort(24, 81, 1, _CHEAP),
+        5: Effort(36, 122, 1, _CHEAP),
+        6: Effort(36, 182, 1, _CHEAP),
+        8: Effort(54, 273, 0, _CHEAP),
     },
     Kind.RING: {
-        2: Effort(16, 54, 2, 1, _DEAR),
-        3: Effort(54, 122, 2, 1, _DEAR),
-        8: Effort(81, 122, 1, 1, _DEAREST, tries=2),
+        2: Effort(16, 54, 2, _DEAR),
+        3: Effort(54, 122, 2, _DEAR),
+        8: Effort(81, 122, 1, _DEAREST, tries=2),
     },
     Kind.PROJECTED_RING: {
-        2: Effort(16, 54, 1, 1, _DEAR),
-        3: Effort(54, 81, 1, 1, _DEAR),
-        8: Effort(54, 54, 1, 1, _DEAREST, tries=2),
+        2: Effort(16, 54, 1, _DEAR),
+        3: Effort(54, 81, 1, _DEAR),
+        8: Effort(54, 54, 1, _DEAREST, tries=2),
     },
 }
 

@@ -140,8 +140,7 @@ def measurement_cost(state: PEPS, setting: Setting, accuracy: Accuracy) -> Cost:
 
 def _exact_search(plan: Plan, problem: Problem) -> Cost:
     above, effort, splits = plan.D > 2, plan.rungs.effort, len(plan.family.own_charges)
-    starts = splits * effort.starts
-    starts = effort.samples if effort.samples and has_diagonals(problem.terms) else starts
+    starts = effort.samples if effort.samples and has_diagonals(problem.terms) else splits
     starts = starts if plan.options.starts is None else plan.options.starts * splits
     count = starts * _EXACT_PER_START[above] + min(_EXACT_DESCENT[above], plan.max_iterations)
     return _gradient(plan.shape, problem, plan.rungs.methods[0]) * count
