@@ -1,6 +1,6 @@
 """Our energies beside the tables of Fedorovich et al., Phys. Rev. B 111, 165124, and their fits.
 
-Without --run it measures the stored states, which takes half an hour for all rows. With it, it
+Without --run it measures the stored states, which takes six minutes for all rows. With it, it
 reads what `ptmrg run examples/paper_tables.toml` found.
 """
 

@@ -38,6 +38,8 @@ def test_energy(name):
     options = PAGE_OPTIONS if name.startswith("heisenberg-D4") else {}
     state = ptmrg.load_state(ROOT / "states" / f"{name}.json")
     size = math.inf if L == "Linf" else int(L[1:])
+    if size < math.inf:
+        options = options | {"tolerance": 5e-5}  # as on the page
     found = ptmrg.measure(state, MODELS[model], size, **options)
     energy, error = ROWS[name]
     assert found.error < 3e-4
