@@ -43,7 +43,8 @@ def main():
     parser.add_argument("--add", nargs="+", default=[], metavar="NAME", help="new states to store")
     options = parser.parse_args()
     names = {*options.add, *(path.stem for path in STATES.glob("*.json"))}
-    for result in ptmrg.runs.load_results(options.run):
+    # Where several results have one name, the lowest is written last.
+    for result in sorted(ptmrg.runs.load_results(options.run), key=lambda x: -x["energy"]):
         if (name := name_of(result)) in names:
             store(result, STATES / f"{name}.json")
 
