@@ -12,10 +12,10 @@ from ptmrg.contraction.ctmrg.symmetric import Symmetric
 from ptmrg.contraction.ring.closure import RingClosure
 from ptmrg.contraction.winding import networks
 from ptmrg.contraction.winding.closure import Winding
-from ptmrg.contraction.winding.evidence import FACTORS, Check
+from ptmrg.contraction.winding.evidence import Check, doubts_from
 from ptmrg.contraction.winding.phases import phases_of
 from ptmrg.lattice import Lattice
-from ptmrg.measurement import levels
+from ptmrg.measurement import interpolation, levels
 from ptmrg.measurement.setting import Place, setting_for
 from ptmrg.models.model import hamiltonian_of
 from ptmrg.networks.double_layer import DoubleLayer
@@ -95,13 +95,16 @@ def test_two_phases_that_have_become_one_count_once():
 @pytest.mark.slow
 def test_an_image_that_ctmrg_finds_as_a_phase_counts_once(monkeypatch):
     """Two angles of this state have such a phase. Its walls would make a bar of 3e-3."""
-    # The loops' own doubts come to 1e-4 here. Without those, only the walls' would be left.
-    for check, (cause, _) in FACTORS.items():
-        if check is not Check.WALLS:
-            monkeypatch.setitem(FACTORS, check, (cause, 0.0))
+    walls = []
+
+    def noting(distances):
+        walls.append(abs(distances[Check.WALLS]))
+        return doubts_from(distances)
+
+    monkeypatch.setattr(interpolation, "doubts_from", noting)
     state, setting = setting_for(ptmrg.load_state("j1j2-D6-Linf"), ptmrg.J1J2(0.5), 16, 0)
     found = setting.problem(state).contract(state.tensor, Winding(36, 24, 16))
-    assert found.converged and found.doubts["size"] < 1e-8
+    assert found.converged and max(walls) < 1e-8
 
 
 @pytest.mark.parametrize(("axis", "chi"), [(0, None), (1, 8)])

@@ -1,6 +1,7 @@
 """The ansatz that a search picks, and what it reaches, against exact diagonalisation."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -196,6 +197,14 @@ def test_a_whole_turn_still_projects_on_sz():
 @pytest.mark.slow
 def test_the_answer_to_a_current_is_found_where_truncation_hides_its_gain():
     """Without the answer the stiffness is −e/2. On 4×4 the exact answer takes 0.0041 off that."""
-    state = ptmrg.load_state("xy-D3-L8")
+    state = ptmrg.load_state(Path(__file__).with_name("xy_on_8x8.json"))  # a default search's
     found, bare = ptmrg.stiffness(state, XY(), 8), -ptmrg.measure(state).energy / 2
     assert bare - found.value == pytest.approx(0.0041, abs=0.002)
+
+
+@pytest.mark.slow
+def test_a_poor_answer_to_a_current_widens_the_error_bar():
+    """For this state the answer comes out four times too large."""
+    state = ptmrg.load_state("xy-D3-L8")
+    found, bare = ptmrg.stiffness(state, XY(), 8), -ptmrg.measure(state).energy / 2
+    assert abs(bare - 0.0041 - found.value) < found.error < 0.1 * bare

@@ -147,3 +147,10 @@ def test_an_uneven_gap_that_no_single_tensor_mends_gets_a_warning(caplog):
     assert not caplog.text
     with_gaps([level, level | {"sector": 1, "energy": -0.6698, "optimized_on": "infinite lattice"}])
     assert "only one of the sectors 0 and 1" in caplog.text
+
+
+@pytest.mark.slow
+def test_a_frustrated_torus_descends_although_its_first_gradient_promises_little():
+    """The infinite lattice's optimum has −0.495142(13) there."""
+    result = ptmrg.optimize(ptmrg.J1J2(0.5), 16, 4, sector=0)
+    assert result.optimized_on == "torus" and result.energy + result.error < -0.4952
