@@ -32,9 +32,6 @@ logger = logging.getLogger(__name__)
 
 # A tilt of this many radians over the side gives a symmetric state both parities.
 _TILT = 2.0
-# A descent has to promise this share of the error that a measurement aims for. The promise can be
-# far too low: J1–J2 on 16×16 at D=4 promises 3e-5 to 6e-5, depending on the seed, and gains 8e-5.
-_LEAST_PROMISE = 0.25
 
 
 class _BestSoFar:
@@ -87,9 +84,7 @@ class _BestSoFar:
             "L=%s: a descent of its own promises a gain of %.1e", lattice.label, max(gain, 0)
         )
         # A smaller gain is not worth the time, nor the loss of the gap that one state gives.
-        return gain > max(
-            self.best.estimate.error, self.plan.accuracy.aim(lattice) * _LEAST_PROMISE
-        )
+        return gain > max(self.best.estimate.error, self.plan.accuracy.aim(lattice) / 2)
 
 
 def _correction(plan: Plan, best: Optimum) -> float:

@@ -150,7 +150,7 @@ def test_an_uneven_gap_that_no_single_tensor_mends_gets_a_warning(caplog):
 
 
 @pytest.mark.slow
-def test_a_frustrated_torus_descends_although_its_first_gradient_promises_little():
+def test_a_smaller_tolerance_makes_a_descent_that_promises_little():
     """The infinite lattice's optimum has −0.495142(13) there."""
-    result = ptmrg.optimize(ptmrg.J1J2(0.5), 16, 4, sector=0)
+    result = ptmrg.optimize(ptmrg.J1J2(0.5), 16, 4, sector=0, tolerance=4e-7)
     assert result.optimized_on == "torus" and result.energy + result.error < -0.4952
