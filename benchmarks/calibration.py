@@ -1,4 +1,4 @@
-"""How well the error bar covers the true error, on D=3 states of the three models.
+"""How well the bar covers the true error, on D=3 states of the Ising, XY and Heisenberg models.
 
     python benchmarks/calibration.py [CACHE]
 
