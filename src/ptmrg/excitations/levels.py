@@ -60,7 +60,7 @@ class Spectrum:
     total_energies
         Those of the whole torus. Within its error, each is an upper bound on the exact level.
     weights
-        |⟨level|O(k)|ground state⟩|², with O(k) the operator's Fourier sum over √N sites. Over all
+        ``|⟨level|O(k)|ground state⟩|²``, with O(k) the operator's Fourier sum over √N. Over all
         levels and sectors they add up to the structure factor. A multiplet of a total spin counts
         once, with all of its weight. They are NaN above a ground state that has a total spin.
     symmetries

@@ -168,7 +168,8 @@ def magnetization(
 ) -> Observation:
     """The order parameter per site: ⟨σᶻ⟩ for the Ising model, else the (staggered) spin.
 
-    For bosons it is |⟨b⟩|. For a clock it is |⟨X⟩| or |⟨Z⟩|, whichever the symmetry changes.
+    For bosons it is the modulus of ⟨b⟩. For a clock it is that of ⟨X⟩ or ⟨Z⟩, whichever the
+    symmetry changes.
 
     Parameters
     ----------
