@@ -98,7 +98,7 @@ class Problem:
         return self
 
     def rounding(self, share: float = ROUNDING) -> float:
-        sizes = (sum(np.linalg.norm(t.matrix, 2) for t in x) for x in (self.varying, self.terms))
+        sizes = (sum(term.norm for term in terms) for terms in (self.varying, self.terms))
         return float(max(share * next(sizes), ROUNDING * next(sizes)))
 
     def error(

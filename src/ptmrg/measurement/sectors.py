@@ -8,6 +8,7 @@ makes the network complex.
 from __future__ import annotations
 
 import abc
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,6 +30,16 @@ REAL_SZ = 1
 
 # Where the weight that a quadrature misses is looked up: the mean square of the spin, or about.
 _SPREADS = np.geomspace(1e-3, 1e4, 400)[:, None]
+
+
+@functools.lru_cache(maxsize=64)
+def _bessel_weights(levels: tuple[float, ...]) -> np.ndarray:
+    """Every step of a projected descent asks for the same table."""
+    from scipy.special import ive
+
+    table = ive(levels, _SPREADS)
+    table.flags.writeable = False
+    return table
 
 
 def parity(dim: int) -> np.ndarray:
@@ -119,9 +130,7 @@ class Sector(abc.ABC):
 
     def model_weights(self, levels: np.ndarray) -> np.ndarray:
         """Those of each sector in states with ⟨R(θ)⟩ = exp(a·(cos θ − 1)), a row for each a."""
-        from scipy.special import ive
-
-        return ive(levels, _SPREADS)
+        return _bessel_weights(tuple(levels.tolist()))
 
     def __str__(self) -> str:
         return f"the sector of {self.title} {self.value:g}"

@@ -88,7 +88,7 @@ def _fields(influences: dict[tuple[int, ...], np.ndarray], states: np.ndarray) -
     found = []
     for places, tensor in influences.items():
         first, *others = (densities[:, np.arange(sites) ^ place] for place in places)
-        field = first @ tensor.reshape(dim**2, -1)
+        field = first.reshape(-1, dim**2) @ tensor.reshape(dim**2, -1)  # one product for all starts
         for density in others:
             field = density[..., None, :] @ field.reshape(starts, sites, dim**2, -1)
         found.append(field.reshape(starts, sites, dim, dim))
@@ -135,6 +135,11 @@ def product_states(
         noise = noise + 1j * generator.standard_normal(shape)
     states = np.concatenate([np.broadcast_to(np.eye(dim)[:, None, None], (dim, *shape[1:])), noise])
     step, influences = 1 / (sum(t.count * t.width for t in terms) or 1), _influences(terms, cell)
+    # Each step would otherwise copy these, which are large for a cell of several sites.
+    influences = {
+        places: np.ascontiguousarray(tensor, np.result_type(tensor, states))
+        for places, tensor in influences.items()
+    }
     for _ in range(_STEPS):
         parts = states / np.linalg.norm(states, axis=-1, keepdims=True)
         fields = _fields(influences, reached := _joined(parts))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import functools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self, TypeAlias
@@ -60,10 +61,15 @@ class SiteOperator:
     def dim(self) -> int:
         return site_dim(self.matrix, self.count)
 
-    @property
+    @functools.cached_property
     def width(self) -> float:
         """Half the spread of the eigenvalues: the scale of any error in the expectation value."""
         return float(np.ptp(np.linalg.eigvalsh(self.matrix))) / 2
+
+    @functools.cached_property
+    def norm(self) -> float:
+        """The largest singular value, which sets the scale of rounding."""
+        return float(np.linalg.norm(self.matrix, 2))
 
     @property
     def constant(self) -> float:
