@@ -1,5 +1,6 @@
 """Settings for every test: one BLAS thread, and property tests that repeat exactly."""
 
+import gc
 import os
 
 import pytest
@@ -24,6 +25,16 @@ settings.register_profile(
 )
 settings.register_profile("unshrunk", settings.get_profile("quick"), phases=[Phase.generate])
 settings.load_profile("quick")
+
+
+def pytest_configure():
+    # Tensors make many small objects and few cycles, so frequent collections only cost time.
+    gc.set_threshold(200_000, 10, 10)
+
+
+def pytest_collection_finish():
+    """The collected tests last for the whole run, so the garbage collector need not visit them."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -17,26 +17,25 @@ X, Y, Z = spins(2)
 SITES = list(itertools.product(range(3), range(3)))
 
 
-def on(*factors):
-    """The product of (matrix, site) pairs on the 3×3 torus."""
-    placed = {(x % 3, y % 3): matrix for matrix, (x, y) in factors}
-    matrices = [placed.get(site, np.eye(2)) for site in SITES]
-    return functools.reduce(lambda a, b: scipy.sparse.kron(a, b, "csr"), matrices)
+def on(matrix, *sites):
+    """That matrix on those sites of the 3×3 torus, and the identity on the others."""
+    first = [SITES.index((x % 3, y % 3)) for x, y in sites]
+    order = np.argsort([*first, *(n for n in range(9) if n not in first)])
+    states = np.arange(2**9).reshape([2] * 9).transpose(order).ravel()
+    rest = scipy.sparse.identity(2 ** (9 - len(sites)))
+    return scipy.sparse.kron(matrix, rest, "csr")[states][:, states]
 
 
 def dense(terms):
-    found = 0
-    for term, (x, y) in itertools.product(terms, SITES):
-        count, units = len(term.sites), np.eye(4).reshape(2, 2, 2, 2)
-        entries = np.reshape(term.operator, [2] * 2 * count) * term.coefficient
-        for index in zip(*np.nonzero(entries), strict=True):
-            parts = zip(index[:count], index[count:], term.sites, strict=True)
-            found += entries[index] * on(*((units[a, b], (x + i, y + j)) for a, b, (i, j) in parts))
-    return found.toarray() / 9
+    placed = (
+        term.coefficient * on(term.operator, *((x + i, y + j) for i, j in term.sites))
+        for term, (x, y) in itertools.product(terms, SITES)
+    )
+    return sum(placed).toarray() / 9
 
 
 def total(matrix):
-    return sum(on((matrix, site)) for site in SITES).toarray()
+    return sum(on(matrix, site) for site in SITES).toarray()
 
 
 def within(hamiltonian, operator, value):
@@ -81,7 +80,7 @@ def test_a_conserved_component_along_any_axis(axis, sector):
 def test_a_parity_is_the_one_that_optimize_means(sector):
     model = ptmrg.TransverseIsing(2.5)
     matrix = dense([*bonds(-4 * np.kron(Z, Z)), Term(-5 * X, [(0, 0)])])
-    flip = on(*((2 * X, site) for site in SITES)).toarray()
+    flip = functools.reduce(np.kron, [2 * X] * len(SITES))
     found = exact_levels(model, 3, sector=sector, levels=4)
     assert found == pytest.approx(within(matrix, flip, (-1) ** sector)[:4], abs=1e-10)
     assert 0 <= ptmrg.optimize(model, 3, 2, sector=sector).energy - found[0] + 1e-12 < 1e-4

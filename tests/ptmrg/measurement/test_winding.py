@@ -94,7 +94,7 @@ def test_two_phases_that_have_become_one_count_once():
 
 @pytest.mark.slow
 def test_an_image_that_ctmrg_finds_as_a_phase_counts_once(monkeypatch):
-    """Two angles of this state have such a phase. Its walls would make a bar of 3e-3."""
+    """Two angles of this state have such a phase. Its walls would add 3e-4 to the bar."""
     walls = []
 
     def noting(distances):

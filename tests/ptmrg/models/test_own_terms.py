@@ -91,7 +91,10 @@ def test_the_winding_expansion_holds_a_window(sites, mirrors):
         random_tensor(2, (0, 0), 1, 1, 0.3) if mirrors else skewed(1, 0.2), mirrors="auto"
     )
     where = state, CustomModel(terms=[term], **PLAIN)
-    exact, plane = (ptmrg.measure(*where, L, exact=math.inf != L).energy for L in (5, math.inf))
+    # A real state does not feel the imaginary part, and exact rows are far quicker without it.
+    real = CustomModel(terms=[Term(term.operator.real, sites)], **PLAIN)
+    exact = ptmrg.measure(state, real, 5, exact=True).energy
+    plane = ptmrg.measure(*where, math.inf).energy
     found = ptmrg.measure(*where, 5, closure="winding")
     assert found.reliable and abs(found.energy - exact) < found.error
     if np.ptp(sites, axis=0).max() == 1:  # a wider window gets the loops of one axis only
