@@ -35,6 +35,8 @@ _SPREAD, NOISE = 0.5, 2.5
 SINGLE_ROUNDING, ROUNDING = 1e-6, 1e-12
 # Beyond this weight the error is no longer in proportion to it, and can be 100 times larger.
 LARGEST_DISCARDED = 5e-3
+# ln Z is too rough to subtract beyond this error, but that of a sum is still of use.
+MOST_LOG_ERROR = 0.5
 # A network's cost goes as χ³ and its error about as χ⁻², so χ should go as this power of its
 # weight.
 _CHI_POWER = 0.2
@@ -55,7 +57,7 @@ class Contraction:
     numerator: Traced
     log_scale: float = 0.0
     floor: float = 0.0
-    """A norm up to this one may be rounding."""
+    """A norm up to this one may be nothing but the error of terms that cancel."""
     noise: float = 0.0
     """The standard deviation that random probes leave in `value`."""
     spread: float = 0.0
@@ -214,6 +216,10 @@ class Truncating(Contractor):
 
     def more_careful(self, found: Contraction, error: float) -> Self:
         """With more effort on whatever, other than χ, limits the accuracy of `found`."""
+        return self
+
+    def with_less_noise(self) -> Self:
+        """With more random probes, if the method uses any."""
         return self
 
     def uncut_chi(self, D: int, lattice: Lattice) -> int:

@@ -14,13 +14,11 @@ import autograd.numpy as anp
 import numpy as np
 from autograd.tracer import getval
 
-from ptmrg.contraction.contractor import Contraction
+from ptmrg.contraction.contractor import MOST_LOG_ERROR, Contraction
 from ptmrg.measurement.quadrature import Tail
 from ptmrg.measurement.sectors import Sector
 from ptmrg.operators.terms import Terms, width
 
-# ln Z is too rough to subtract beyond this error, but that of a sum is still of use.
-_MOST_LOG_ERROR = 0.5
 # A sector within this many roundings of zero is empty.
 _ROUNDINGS = 10
 
@@ -91,7 +89,7 @@ class Angles:
         widths = [sum(np.linalg.norm(t.matrix, 2) for t in part.terms) for part in self._parts]
         scaled = direct if self._invariant else direct * widths / self._width
         log_errors = np.minimum(
-            [x.log_error + _ROUNDINGS * rounding for x in found], _MOST_LOG_ERROR
+            [x.log_error + _ROUNDINGS * rounding for x in found], MOST_LOG_ERROR
         )
         cut_error = direct @ [x.cut_error for x in found] + through_norm @ log_errors
         cut_error += direct.sum() * rounding * self._width

@@ -117,6 +117,10 @@ class Ladder:
             except ContractionError:
                 if chi > _HOPELESS * first_chi(D):
                     raise
+                # Noise can hide a small norm. A sector more often vanishes because it is empty,
+                # and more probes for all of its networks would only delay that message.
+                if problem.networks == 1:
+                    contractor = contractor.with_less_noise()
                 continue
             best, measured = self._rung(contractor, found, best), measured + 1
             bar = f"± {best.error:.1e}" if best.reliable else "(no error bar yet)"

@@ -366,7 +366,8 @@ def density_matrix(
     --------
     >>> import ptmrg
     >>> neel = ptmrg.PEPS.from_dense([[[[[1]]]], [[[[0]]]]])
-    >>> density_matrix(neel, ptmrg.Heisenberg(), L=4, sites=2).value.diagonal().round(12).tolist()
+    >>> pair = density_matrix(neel, ptmrg.Heisenberg(), L=4, sites=2).value
+    >>> abs(pair.diagonal()).round(12).tolist()
     [0.0, 1.0, 0.0, 0.0]
     """
     observer = Observer(state, *place_and_options(model, L, options, "density_matrix"))

@@ -97,15 +97,35 @@ def test_a_u1_state_serves_a_model_without_u1_on_an_odd_torus():
     assert ptmrg.measure(state, model, 3, chi=16).energy == pytest.approx(expected, abs=1e-12)
 
 
+def dimers(angle=0.0, monomer=0.0):
+    """The angle turns the basis of each bond, which changes nothing but the rounding."""
+    array = np.zeros((2, 2, 2, 2, 2))
+    array[1, 1, 0, 0, 0] = array[1, 0, 1, 0, 0] = array[1, 0, 0, 1, 0] = array[1, 0, 0, 0, 1] = 1
+    array[0, 0, 0, 0, 0] = monomer
+    turn = [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
+    return ptmrg.PEPS.from_dense(np.einsum("sabcd,aA,bB,cC,dD->sABCD", array, *[turn] * 4))
+
+
 @pytest.mark.parametrize(
     "options", [{}, {"chi": 8}, {"chi": 8, "closure": "paper"}, {"exact": True}]
 )
 @pytest.mark.parametrize("L", [3, 5])
 def test_a_state_that_vanishes_is_named(L, options):
-    array = np.zeros((2, 2, 2, 2, 2))
-    array[1, 1, 0, 0, 0] = array[1, 0, 1, 0, 0] = array[1, 0, 0, 1, 0] = array[1, 0, 0, 0, 1] = 1
     with pytest.raises(ptmrg.ContractionError):  # dimers cannot cover an odd number of sites
-        ptmrg.measure(ptmrg.PEPS.from_dense(array), ptmrg.TransverseIsing(), L, **options)
+        ptmrg.measure(dimers(), ptmrg.TransverseIsing(), L, **options)
+
+
+@pytest.mark.parametrize("angle", np.linspace(0.1, 1.5, 15))
+def test_the_error_of_terms_that_cancel_is_not_taken_for_a_norm(angle):
+    """Truncation leaves a norm of either sign, and rounding decides which."""
+    with pytest.raises(ptmrg.ContractionError):
+        ptmrg.measure(dimers(angle), ptmrg.TransverseIsing(), 7, chi=8)
+
+
+def test_a_small_norm_is_found_among_terms_that_cancel():
+    where = dimers(monomer=0.03), ptmrg.TransverseIsing(), 5
+    found, exact = ptmrg.measure(*where), ptmrg.measure(*where, exact=True)
+    assert found.reliable and abs(found.energy - exact.energy) < found.error < 1e-4
 
 
 @pytest.mark.parametrize(

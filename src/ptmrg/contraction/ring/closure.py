@@ -138,18 +138,17 @@ def ring_contraction(
     sensitivity += sum(max(term.sensitivity, term.count / 2) * term.width for term in patches)
     cut_error = sensitivity * math.sqrt(max(discarded, default=0.0) * max(missed))
     symmetry = RingSymmetry(() if L % 2 else ((rows.plain[0].legs[0].dual,),) * 2)
+    lost = 2 * height * sum(discarded)  # each half row loses the weight that its isometries drop
     if sums:
-        found = pair_sum(layer, sums, rows, symmetry, height, vectors)
+        found = pair_sum(layer, sums, rows, symmetry, height, vectors, lost)
     else:
         placements = [each for pair in enumerate(local) for each in _placements(rows, *pair)]
         placements += [each for x in patches for each in _patch_placements(rows, layer, x)]
         stacks, weights, others = zip(*placements, strict=True)
         bare = Sides.of(rows.plain, layer.hermitian)
         traces = torus_traces(bare, stacks, symmetry, height, vectors)
-        found = traces.contraction(weights, height * (rows.log + L * layer.log), others)
-    # Each half row loses the weight that its isometries drop.
-    log_error = found.log_error + 2 * height * sum(discarded)
-    return replace(found, cut_error=cut_error, discarded=discarded, log_error=log_error)
+        found = traces.contraction(weights, height * (rows.log + L * layer.log), others, lost)
+    return replace(found, cut_error=cut_error, discarded=discarded)
 
 
 @dataclass(frozen=True)
@@ -212,7 +211,10 @@ class RingClosure(Truncating):
         return replace(self, single=discarded > _SINGLE_ABOVE)
 
     def more_careful(self, found: Contraction, error: float) -> Self:
-        return replace(self, effort=2 * self.effort) if found.noise > _NOISY * error else self
+        return self.with_less_noise() if found.noise > _NOISY * error else self
+
+    def with_less_noise(self) -> Self:
+        return replace(self, effort=2 * self.effort)
 
     def uncut_chi(self, D: int, lattice: Lattice) -> int:
         return D ** (2 * min((min(lattice.shape) + 1) // 2, 12))

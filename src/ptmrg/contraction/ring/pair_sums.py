@@ -152,6 +152,7 @@ def pair_sum(
     symmetry: RingSymmetry,
     height: int,
     vectors: int | None,
+    lost: float = 0.0,
 ) -> Contraction:
     """The terms between one site and every other, summed and divided by the number of sites."""
     L, columns, bare = height, sum(rows.lengths), Sides.of(rows.plain, layer.hermitian)
@@ -165,5 +166,5 @@ def pair_sum(
     )
     log = L * rows.log + L * columns * layer.log
     return Traces.of(shares, basis.probes, layer.site.dtype).contraction(
-        [1 / (L * columns**2)], log
+        [1 / (L * columns**2)], log, lost=lost
     )

@@ -10,7 +10,7 @@ import numpy as np
 from autograd.tracer import getval
 
 import symtn as st
-from ptmrg.contraction.contractor import NOISE, Contraction
+from ptmrg.contraction.contractor import MOST_LOG_ERROR, NOISE, Contraction
 from ptmrg.contraction.ring.hutchinson import trace_vectors
 from ptmrg.contraction.ring.irreps import RingSymmetry
 from ptmrg.contraction.ring.transfer import Row, Sides, Transfer
@@ -46,9 +46,16 @@ class Traces(NamedTuple):
         return cls(table[1:] * np.exp(logs - logs.max()), probes, logs.max(), floor)
 
     def contraction(
-        self, weights: Sequence[float], log: float, others: Sequence[float] | None = None
+        self,
+        weights: Sequence[float],
+        log: float,
+        others: Sequence[float] | None = None,
+        lost: float = 0.0,
     ) -> Contraction:
-        """The weighted sum of the stacks. `others` are weights that symmetry makes equivalent."""
+        """The weighted sum of the stacks. `others` are weights that symmetry makes equivalent.
+
+        `lost` is the relative error that truncation leaves in each vector's share.
+        """
         sums, shares = anp.sum(self.shares, axis=1), getval(self.shares)
         shares = shares / (shares[0].sum() or 1.0)
         values = np.asarray(weights) @ shares[1:]
@@ -57,13 +64,16 @@ class Traces(NamedTuple):
         def scatter(row: np.ndarray) -> float:
             return float(np.sqrt(sum(len(p) * row[p].var(ddof=1) for p in self.probes)))
 
+        # Where the shares cancel, their errors do not, and may be all that is left of the norm.
+        gross, scattered = float(np.abs(shares[0]).sum()), NOISE * scatter(shares[0])
+        doubt = min(lost * gross + scattered, MOST_LOG_ERROR * gross) * abs(getval(sums[0]))
         return Contraction(
             sums[0],
             anp.dot(np.asarray(weights), sums[1:]),
             self.log + log,
-            self.floor,
+            self.floor + float(doubt),
             noise=scatter(residual),
-            log_error=NOISE * scatter(shares[0]),
+            log_error=scattered + lost,
             spread=float(abs(np.subtract(others or weights, weights) @ shares[1:].sum(axis=1))),
         )
 
