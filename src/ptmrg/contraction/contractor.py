@@ -183,6 +183,10 @@ class Contractor(abc.ABC):
         """How far the gradient is from any smooth function's, in units of the terms' width."""
         return 0.0
 
+    def as_noisy_as(self, other: Contractor | None) -> bool:
+        """Whether both use about as many random probes."""
+        return False
+
     def error(self, found: Contraction, terms: Terms) -> float:
         """The part of the error bar that one contraction can see by itself."""
         return _DISCARDED * width(terms) * found.largest_discarded + _direct(found)

@@ -50,6 +50,8 @@ class Estimate:
     basis: Estimate | None = None
     """The rung below, or at a fixed χ the better value, from which the error came."""
     fixed: bool = False
+    noise: float = 0.0
+    """The scatter of this rung's own probes."""
 
     @property
     def chi(self) -> int | None:
@@ -85,13 +87,11 @@ class Ladder:
     def _rung(self, contractor: Contractor, found: Contraction, below: Estimate | None) -> Estimate:
         value = float(found.value)
         if below is None or found.largest_discarded > LARGEST_DISCARDED or not found.converged:
-            return Estimate(
-                value, worst_case(value, self.problem.terms), contractor, False, basis=below
-            )
-        change = _CHANGE * abs(value - below.value)
-        return Estimate(
-            value, self.problem.error(self.ket, contractor, found) + change, contractor, basis=below
-        )
+            error, reliable = worst_case(value, self.problem.terms), False
+        else:
+            error = self.problem.error(self.ket, contractor, _pooled(contractor, found, below))
+            error, reliable = error + _CHANGE * abs(value - below.value), True
+        return Estimate(value, error, contractor, reliable, basis=below, noise=found.noise)
 
     def climb(self, enough: Callable[[Estimate], bool], chis: Iterable[int] = ()) -> Estimate:
         """Raise χ until the estimate is `enough` or the budget is spent."""
@@ -131,6 +131,7 @@ class Ladder:
             if best.reliable and enough(best):
                 stopped = "tolerance"
                 break
+            found = _pooled(contractor, found, best.basis)
             careful = contractor.more_careful(found, problem.error(ket, contractor, found))
             content = careful == contractor
             if content and measured >= 2 and contractor.uncut_chi(D, lattice) * RATIO <= chi:
@@ -175,6 +176,13 @@ class Ladder:
             return _judged(float(found.value), like.contractor, self.again(like.basis))
         below = like.basis and self.again(replace(like.basis, basis=None))
         return replace(self._rung(like.contractor, found, below), stopped=like.stopped)
+
+
+def _pooled(contractor: Contractor, found: Contraction, below: Estimate | None) -> Contraction:
+    """A larger χ does not lower the noise, and a few probes can agree far too well by chance."""
+    if below and found.noise and contractor.as_noisy_as(below.contractor):
+        return replace(found, noise=max(found.noise, below.noise))
+    return found
 
 
 def _judged(value: float, contractor: Contractor, better: Estimate) -> Estimate:

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import ptmrg
+from ptmrg.contraction.contractor import Contraction
 from ptmrg.measurement.landscape import find_jumps
+from ptmrg.measurement.problem import Problem
 from ptmrg.models.model import hamiltonian_of
 
 from ..unrotated import Torus, ground_energy, random_tensor, spins
@@ -95,6 +97,25 @@ def test_a_u1_state_serves_a_model_without_u1_on_an_odd_torus():
     )
     assert state.symmetry == "u1"
     assert ptmrg.measure(state, model, 3, chi=16).energy == pytest.approx(expected, abs=1e-12)
+
+
+def test_probes_that_agree_by_chance_do_not_make_a_tight_bar(monkeypatch):
+    """These contractions were recorded, because another processor's rounding gives other probes."""
+    recorded = {  # the energy, the noise, the spread of the bonds, and the weight dropped
+        36: (-3.47068408, 2.2e-5, 2.2e-5, 1.2e-5),
+        54: (-3.47074999, 2.2e-6, 6.6e-7, 2.8e-6),
+        81: (-3.47065174, 2.6e-5, 4.8e-7, 5.2e-7),
+        122: (-3.47066264, 3.0e-6, 1.4e-6, 8.0e-8),
+    }
+
+    def replay(problem, ket, contractor):
+        energy, noise, spread, dropped = recorded[contractor.chi]
+        return Contraction(1.0, energy, noise=noise, spread=spread, discarded=[dropped])
+
+    monkeypatch.setattr(Problem, "_contracted", replay)
+    state = ptmrg.load_state("gapped-D3-L7")
+    found = ptmrg.measure(state, ptmrg.TransverseIsing(3.3), 7, closure="ring")
+    assert abs(found.energy + 3.470664) < found.error <= 1e-4  # the energy at χ=182
 
 
 def dimers(angle=0.0, monomer=0.0):

@@ -216,5 +216,8 @@ class RingClosure(Truncating):
     def with_less_noise(self) -> Self:
         return replace(self, effort=2 * self.effort)
 
+    def as_noisy_as(self, other: Contractor | None) -> bool:
+        return isinstance(other, RingClosure) and other.effort == self.effort
+
     def uncut_chi(self, D: int, lattice: Lattice) -> int:
         return D ** (2 * min((min(lattice.shape) + 1) // 2, 12))
