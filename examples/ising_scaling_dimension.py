@@ -53,6 +53,9 @@ def main():
         found = ptmrg.scaling.field_response(state, MODEL, L, chi=result["fixed_chi"])
         check = f"  exact diagonalisation {exact_magnetization(L):.6f}" if L <= 4 else ""
         print(f"L={L}  m = {found.magnetization:.6f} ± {found.error:.6f}{check}", flush=True)
+        if found.error >= abs(found.magnetization):
+            print(f"L={L} is left out of the fit, because its error exceeds its value")
+            continue
         row = {"magnetization": found.magnetization, "magnetization_error": found.error}
         rows.append({"model": {"name": "tfim", **vars(MODEL)}, "L": L, "D": D, **row})
 
