@@ -86,7 +86,7 @@ class Angles:
             numerator, sectors = numerator - other.value * norm, [sector, baseline]
             responses -= self._weights(baseline)
         direct, through_norm = np.abs(responses)
-        widths = [sum(np.linalg.norm(t.matrix, 2) for t in part.terms) for part in self._parts]
+        widths = [sum(term.norm for term in part.terms) for part in self._parts]
         scaled = direct if self._invariant else direct * widths / self._width
         log_errors = np.minimum(
             [x.log_error + _ROUNDINGS * rounding for x in found], MOST_LOG_ERROR
